@@ -1,0 +1,1 @@
+"""The presets that ship with streamsep, one TOML file each."""

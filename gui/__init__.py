@@ -1,0 +1,1 @@
+"""The streamsep window. Nothing here is public API."""

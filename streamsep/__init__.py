@@ -1,0 +1,54 @@
+"""Split a signal into its oscillating modes while it arrives."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from streamsep.errors import InputError, SettingsError, StreamsepError, StreamsepWarning
+
+if TYPE_CHECKING:
+    from streamsep.io.reading import read
+    from streamsep.io.stored import load
+    from streamsep.results import Mode, Separation
+    from streamsep.separator import Separator, separate
+    from streamsep.settings import Settings
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Mode",
+    "Separation",
+    "Separator",
+    "Settings",
+    "SettingsError",
+    "StreamsepError",
+    "StreamsepWarning",
+    "load",
+    "read",
+    "separate",
+]
+
+# Imported on first use, so that `import streamsep` and `--help` do not wait for NumPy and numba.
+_HOMES = {
+    "Mode": "results",
+    "Separation": "results",
+    "Separator": "separator",
+    "Settings": "settings",
+    "load": "io.stored",
+    "read": "io.reading",
+    "separate": "separator",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module("streamsep.theory")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'streamsep' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"streamsep.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "theory"]

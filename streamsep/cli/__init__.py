@@ -1,0 +1,55 @@
+"""The `streamsep` command. Each subcommand is one module with `add_arguments(parser)` and `run(args)`."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from streamsep import __version__
+from streamsep.errors import StreamsepError
+
+COMMANDS = {
+    "demo": "run the live pipeline on a built-in signal",
+    "live": "separate a microphone, to the window and the speaker",
+    "devices": "list the audio devices",
+    "separate": "separate a file into a folder of results",
+    "view": "open a file or a folder of results in the window",
+    "monitor": "turn an endless sensor stream into JSON Lines and alarms",
+    "batch": "separate many files, each into a folder of its own",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command; the result is the exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="streamsep", description="Split a signal into its oscillating modes.")
+    parser.add_argument("--version", action="version", version=f"streamsep {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if words[:1] == [name]:  # Only the chosen command is imported, to start quickly.
+            module = importlib.import_module(f"streamsep.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(words)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(args.run(args) or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python complains when it flushes at exit.
+        return 0
+    except (StreamsepError, OSError) as error:
+        print(f"streamsep: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"streamsep: warning: {message}", file=sys.stderr)

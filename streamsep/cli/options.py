@@ -1,0 +1,37 @@
+"""The flags that every separating command shares."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from streamsep.settings import MODELS, preset_names
+
+_SETTINGS = ("preset", "fmin", "fmax", "latency", "model", "sigma", "max_modes", "crosstalk")
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """Add one flag for each of the separator's settings."""
+    group = parser.add_argument_group("separation")
+    group.add_argument("--preset", metavar="NAME", help=f"{', '.join(preset_names())}, or the path of a TOML file")
+    group.add_argument("--fmin", type=float, metavar="HZ", help="bottom of the band searched for modes")
+    group.add_argument("--fmax", type=float, metavar="HZ", help="top of the band")
+    group.add_argument("--latency", type=float, metavar="S", help="most look-ahead; more resolves closer modes")
+    group.add_argument("--model", choices=MODELS, help="local model of a mode (default: chirp)")
+    group.add_argument("--sigma", type=_word_or_number, help="window width: per-mode (default), shared, or cycles")
+    group.add_argument("--max-modes", type=int, metavar="N", help="most modes alive at once (default: 64)")
+    group.add_argument(
+        "--crosstalk", action=argparse.BooleanOptionalAction, help="remove what neighbours leak in (default: on)"
+    )
+
+
+def given_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings that the user gave, as keywords for `Separator`."""
+    return {name: getattr(args, name) for name in _SETTINGS if getattr(args, name) is not None}
+
+
+def _word_or_number(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text

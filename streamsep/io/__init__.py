@@ -1,0 +1,1 @@
+"""Files, devices and brokers, as sources and sinks. Nothing here is public API."""

@@ -1,0 +1,1 @@
+"""The running pipeline: threads, mixer, alarms. Nothing here is public API."""

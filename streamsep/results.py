@@ -1,0 +1,207 @@
+"""What a separator returns: a `Separation` and its `Mode`s."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+    from streamsep.settings import Settings
+
+Array = NDArray[Any]
+
+INSTANT = np.dtype(
+    [
+        ("sample", "i8"),  # Index in the input.
+        ("frequency", "f8"),  # Hz.
+        ("amplitude", "f8"),  # The input's unit.
+        ("phase", "f8"),  # Radians; the waveform is amplitude * cos(phase).
+        ("chirp_rate", "f8"),  # Hz per second.
+        ("sigma", "f8"),  # The window's standard deviation, in cycles of the mode.
+        ("snr_db", "f8"),
+        ("frequency_error", "f8"),
+        ("amplitude_error", "f8"),
+        ("fundamental", "f8"),  # Of the mode's source, in Hz; NaN without one.
+        ("source", "i8"),  # -1 without one.
+        ("well_separated", "?"),
+        ("near_edge", "?"),
+    ],
+    align=True,
+)
+"""What is measured of one mode at one analysis instant."""
+
+
+class Mode:
+    """One oscillation, over the span in which it lives. Every array has one value per input sample."""
+
+    __slots__ = ("_knots", "amplitude", "ended", "frequency", "id", "source", "start", "waveform")
+
+    def __init__(
+        self,
+        id: int,
+        start: int,
+        waveform: Array,
+        frequency: Array,
+        amplitude: Array,
+        knots: Array,
+        source: int | None,
+        ended: bool,
+    ) -> None:
+        self.id = id
+        """The same in every block of the mode's life, and never reused."""
+        self.start = start
+        """Index in the input of the first sample here."""
+        self.waveform = waveform
+        self.frequency = frequency
+        """Instantaneous frequency, in Hz."""
+        self.amplitude = amplitude
+        self.source = source
+        """Shared by the harmonics of one sound. It may change from block to block while evidence gathers."""
+        self.ended = ended
+        """Whether the mode's life ends with this span."""
+        # INSTANT rows in time order: those inside the span, after the last one before it. Never empty.
+        self._knots = knots
+
+    @property
+    def instants(self) -> Array:
+        """The measurements at the analysis instants inside the span, as a record array. A short block may have none."""
+        return self._knots[self._knots["sample"] >= self.start]
+
+    @property
+    def chirp_rate(self) -> Array:
+        """The frequency's slope, in Hz per second."""
+        return self._held("chirp_rate")
+
+    @property
+    def sigma(self) -> Array:
+        """σ_k(b): the standard deviation of the mode's window, in cycles."""
+        return self._held("sigma")
+
+    @property
+    def snr_db(self) -> Array:
+        """The mode's power over that of the noise inside its window."""
+        return self._held("snr_db")
+
+    @property
+    def frequency_error(self) -> Array:
+        """The standard error that noise gives `frequency`."""
+        return self._held("frequency_error")
+
+    @property
+    def amplitude_error(self) -> Array:
+        """The standard error that noise gives `amplitude`."""
+        return self._held("amplitude_error")
+
+    @property
+    def well_separated(self) -> Array:
+        """True where the mode's zone overlaps no neighbour's."""
+        return self._held("well_separated")
+
+    @property
+    def near_edge(self) -> Array:
+        """True where the window reaches past an end of the signal or into a gap, so that values are less certain."""
+        return self._held("near_edge")
+
+    @property
+    def fundamental(self) -> Array:
+        """The fundamental frequency of the mode's source in Hz, or NaN."""
+        return self._held("fundamental")
+
+    def _held(self, name: str) -> Array:
+        """Each sample takes the value of the latest instant, which no block boundary can change."""
+        samples = np.arange(self.start, self.start + len(self.waveform))
+        latest = np.searchsorted(self._knots["sample"], samples, side="right") - 1
+        return self._knots[name][np.maximum(latest, 0)]
+
+    def __repr__(self) -> str:
+        centre = np.median(self.frequency)
+        return f"<Mode {self.id}: {len(self.waveform)} samples from {self.start}, about {centre:.5g} Hz>"
+
+
+class Separation:
+    """A stretch of the input, split so that modes + trend + residual is the input, sample for sample."""
+
+    __slots__ = ("fs", "missing", "modes", "residual", "settings", "start", "trend")
+
+    def __init__(
+        self, start: int, modes: list[Mode], trend: Array, residual: Array, missing: Array, fs: float, settings: Settings
+    ) -> None:
+        self.start = start
+        """Index in the input of the first sample."""
+        self.modes = modes
+        self.trend = trend
+        self.residual = residual
+        self.missing = missing
+        """True where the input was NaN or infinite. There the residual is 0."""
+        self.fs = fs
+        self.settings = settings
+
+    def plot(self) -> Figure:
+        """The scalogram with the ridges over it, and the strongest modes, as a Matplotlib figure."""
+        from streamsep.io.notebook import plot
+
+        return plot(self)
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """One row per mode per analysis instant, with the columns of `tracks.csv`."""
+        from streamsep.io.notebook import to_dataframe
+
+        return to_dataframe(self)
+
+    def __repr__(self) -> str:
+        return f"<Separation: {len(self.residual)} samples from {self.start}, {len(self.modes)} modes>"
+
+
+def latest(mode: Mode) -> Any:
+    """The INSTANT row that holds at the mode's last sample; cheap, for displays and reports."""
+    return mode._knots[-1]
+
+
+def mode_sum(part: Separation, modes: Iterable[Mode] | None = None) -> Array:
+    """The sum of the given modes, or of all, on the time axis of `part`."""
+    total = np.zeros_like(part.residual)
+    for mode in part.modes if modes is None else modes:
+        total[mode.start - part.start :][: len(mode.waveform)] += mode.waveform
+    return total
+
+
+def signal_of(part: Separation) -> Array:
+    """The input that `part` was made from, with the model's values where samples were missing."""
+    return mode_sum(part) + part.trend + part.residual
+
+
+def join(parts: Sequence[Separation]) -> Separation:
+    """One `Separation` from consecutive ones."""
+    pieces: dict[int, list[Mode]] = {}
+    for part in parts:
+        for mode in part.modes:
+            pieces.setdefault(mode.id, []).append(mode)
+    trend, residual, missing = (np.concatenate([getattr(p, n) for p in parts]) for n in ("trend", "residual", "missing"))
+    modes = [_join_mode(pieces.pop(key)) for key in sorted(pieces)]
+    return Separation(parts[0].start, modes, trend, residual, missing, parts[0].fs, parts[0].settings)
+
+
+def main_source(knots: Array) -> int | None:
+    """The source to which a mode gave most of its energy."""
+    known = knots["source"] >= 0
+    if not known.any():
+        return None
+    amplitude = knots["amplitude"] / (knots["amplitude"].max() or 1)
+    energy = amplitude**2 * np.diff(knots["sample"], append=knots["sample"][-1] + 1)
+    sources, which = np.unique(knots["source"][known], return_inverse=True)
+    return int(sources[np.bincount(which, energy[known]).argmax()])
+
+
+def _join_mode(pieces: list[Mode]) -> Mode:
+    first = pieces[0]
+    knots = np.concatenate([first._knots, *(piece.instants for piece in pieces[1:])])
+    waveform, frequency, amplitude = (
+        np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("waveform", "frequency", "amplitude")
+    )
+    return Mode(first.id, first.start, waveform, frequency, amplitude, knots, main_source(knots), pieces[-1].ended)

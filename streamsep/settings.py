@@ -1,0 +1,214 @@
+"""The separator's settings, in Hz and seconds: defaults, presets and limits."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import tomllib
+from dataclasses import dataclass, fields
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from streamsep.errors import SettingsError, suggestion
+
+MODELS = ("chirp", "sinusoidal")
+SIGMA_RULES = ("per-mode", "shared")
+PRESET_FORMAT = 1
+MIN_CYCLES = 1.5
+"""Cycles of `fmin` that the latency must hold; with fewer, the lowest modes merge with the trend."""
+MIN_LATENCY_SAMPLES = 16
+MAX_LATENCY_SAMPLES = 1 << 22
+MAX_MODES = 512
+MAX_PRESET_BYTES = 1 << 20
+_DEFAULT_CYCLES = 3.6
+_DEFAULT_TOP = 0.45
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What a `Separator` runs with, every default filled in."""
+
+    fmin: float
+    """The bottom of the band searched for modes, in Hz. It may be negative for IQ input."""
+    fmax: float
+    """The top of the band, in Hz."""
+    latency: float
+    """The most look-ahead that is used, in seconds, all stages included."""
+    model: str = "chirp"
+    """The local model of a mode: "chirp" or "sinusoidal"."""
+    sigma: str | float = "per-mode"
+    """The window's width: "per-mode", "shared" (the paper's σ₁ or σ₂), or a fixed number of cycles."""
+    max_modes: int = 64
+    """The most modes alive at once; the strongest are kept."""
+    crosstalk: bool = True
+    """Whether what neighbours leak into a mode's window is removed. Off gives the paper's plain method."""
+    iq: bool = False
+    """Whether the input is complex."""
+
+
+NAMES = tuple(field.name for field in fields(Settings))
+
+
+def resolve(fs: float, **given: Any) -> Settings:
+    """Check the keywords, lay them over their `preset`, and fill in defaults that suit `fs`. None means not given."""
+    fs = _positive("fs", fs)
+    chosen = merge_preset(given, fs)
+    fmin, fmax, latency = (None if n not in chosen else _finite(n, chosen[n]) for n in ("fmin", "fmax", "latency"))
+    iq = _switch("iq", chosen.get("iq", fmin is not None and fmin < 0))
+    if latency is not None:
+        _positive("latency", latency)
+    if fmax is None:
+        fmax = _DEFAULT_TOP * fs if fmin is None or fmin < _DEFAULT_TOP * fs else fs / 2
+    if fmin is None:
+        fmin = -_DEFAULT_TOP * fs if iq else _default_fmin(fs, fmax, latency)
+    _check_band(fs, fmin, fmax, iq)
+    if latency is None:
+        latency = max(_DEFAULT_CYCLES / (_default_fmin(fs, fmax - fmin, None) if iq else fmin), 64 / fs)
+    _check_latency(fs, fmin, latency, iq)
+    return Settings(
+        fmin=fmin,
+        fmax=fmax,
+        latency=latency,
+        model=_word("model", chosen.get("model", Settings.model), MODELS),
+        sigma=_sigma(chosen.get("sigma", Settings.sigma)),
+        max_modes=_max_modes(chosen.get("max_modes", Settings.max_modes)),
+        crosstalk=_switch("crosstalk", chosen.get("crosstalk", Settings.crosstalk)),
+        iq=iq,
+    )
+
+
+def merge_preset(given: dict[str, Any], fs: float) -> dict[str, Any]:
+    """The settings that the user chose, directly or through a preset, with no defaults added."""
+    chosen = {name: value for name, value in given.items() if value is not None}
+    preset = chosen.pop("preset", None)
+    _refuse_unknown(chosen, "")
+    if preset is None:
+        return chosen
+    stored = load_preset(preset)
+    if "fmax" in stored:  # A preset cannot know the rate, so its band ends where the input's does.
+        stored["fmax"] = min(_finite("fmax", stored["fmax"]), _DEFAULT_TOP * fs)
+    return stored | chosen
+
+
+def preset_names() -> list[str]:
+    """The presets that ship with streamsep."""
+    entries = resources.files("streamsep_configs").iterdir()
+    return sorted(entry.name.removesuffix(".toml") for entry in entries if entry.name.endswith(".toml"))
+
+
+def load_preset(preset: str | os.PathLike[str]) -> dict[str, Any]:
+    """The settings in a shipped preset, or in the TOML file at a path."""
+    if not isinstance(preset, str | os.PathLike):
+        raise SettingsError(f"preset must be a name or a path, not {preset!r}.")
+    name = os.fspath(preset)
+    file = resources.files("streamsep_configs") / f"{name}.toml" if name in preset_names() else Path(name)
+    if not file.is_file():
+        raise SettingsError(f"There is no preset or file named {name!r}. {suggestion(name, preset_names())}")
+    stored = read_toml(file, f"preset {name!r}")
+    version = stored.pop("format", PRESET_FORMAT)
+    if version != PRESET_FORMAT:
+        raise SettingsError(f"The preset {name!r} has format {version!r}; this streamsep reads format {PRESET_FORMAT}.")
+    _refuse_unknown(stored, f" in the preset {name!r}")
+    return stored
+
+
+def read_toml(file: Any, title: str) -> dict[str, Any]:
+    """Parse a small TOML file, also as Windows editors save it. `title` names it in errors."""
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_PRESET_BYTES + 1)
+        if len(data) > MAX_PRESET_BYTES:
+            raise SettingsError(f"The {title} is larger than the limit of {MAX_PRESET_BYTES} bytes.")
+        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise SettingsError(f"Cannot read the {title}: save it as UTF-8 ({error}).") from error
+    except (OSError, tomllib.TOMLDecodeError) as error:
+        raise SettingsError(f"Cannot read the {title}: {error}") from error
+
+
+def _default_fmin(fs: float, fmax: float, latency: float | None) -> float:
+    # At sound-card rates the interesting band does not move with the rate; elsewhere the rate is the only hint.
+    fmin = min(60.0 if 8_000 <= fs <= 192_000 else fs / 600, abs(fmax) / 8)
+    return fmin if latency is None else max(fmin, min(2.4 / latency, fmax / 2))
+
+
+def _check_band(fs: float, fmin: float, fmax: float, iq: bool) -> None:
+    nyquist = fs / 2
+    for name, value in (("fmax", fmax), ("fmin", fmin)):
+        if abs(value) > nyquist:
+            raise SettingsError(
+                f"{name}={value:g} Hz is beyond the Nyquist frequency of a signal at {fs:g} Hz. "
+                f"Keep the band within {-nyquist if iq else 0:g} to {nyquist:g} Hz."
+            )
+    if not iq and (fmin <= 0 or fmax <= 0):
+        name, value = ("fmax", fmax) if fmax <= 0 else ("fmin", fmin)
+        raise SettingsError(f"{name}={value:g} Hz must be above 0 for a real signal; {fs / 100:g} would work.")
+    if fmin >= fmax:
+        raise SettingsError(f"fmin={fmin:g} Hz must be below fmax={fmax:g} Hz.")
+
+
+def _check_latency(fs: float, fmin: float, latency: float, iq: bool) -> None:
+    shortest = max(MIN_LATENCY_SAMPLES / fs, 0 if iq else MIN_CYCLES / fmin)
+    if latency < shortest * (1 - 1e-9):
+        cure = f"Use a latency of {_rounded(shortest, math.ceil)} s or more"
+        if latency * fs >= MIN_LATENCY_SAMPLES:
+            cure += f", or an fmin of {_rounded(MIN_CYCLES / latency, math.ceil)} Hz or more"
+        raise SettingsError(f"latency={latency:g} s is too short for fmin={fmin:g} Hz at a rate of {fs:g} Hz. {cure}.")
+    if latency * fs > MAX_LATENCY_SAMPLES:
+        longest = MAX_LATENCY_SAMPLES / fs
+        cure = f"Use a latency of {_rounded(longest, math.floor)} s or less"
+        if shortest > longest:
+            cure += f", with an fmin of {_rounded(1.01 * MIN_CYCLES / longest, math.ceil)} Hz or more"
+        raise SettingsError(
+            f"latency={latency:g} s is {latency * fs:.0f} samples, past the limit of {MAX_LATENCY_SAMPLES}. {cure}."
+        )
+
+
+def _rounded(value: float, towards: Any) -> str:
+    """Three digits, rounded to the side that still works."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return f"{towards(round(value / unit, 9)) * unit:.3g}"
+
+
+def _refuse_unknown(chosen: dict[str, Any], where: str) -> None:
+    for name in chosen:
+        if name not in NAMES:
+            raise SettingsError(f"Unknown setting {name!r}{where}. {suggestion(name, NAMES)}")
+
+
+def _finite(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise SettingsError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def _positive(name: str, value: Any) -> float:
+    if _finite(name, value) <= 0:
+        raise SettingsError(f"{name} must be above 0, not {value!r}.")
+    return float(value)
+
+
+def _switch(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise SettingsError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def _word(name: str, value: Any, known: tuple[str, ...]) -> str:
+    if value not in known:
+        raise SettingsError(f"Unknown {name} {value!r}. {suggestion(str(value), known)}")
+    return str(value)
+
+
+def _sigma(value: Any) -> str | float:
+    if isinstance(value, str) and value not in SIGMA_RULES:
+        raise SettingsError(f"sigma must be 'per-mode', 'shared' or a number of cycles, not {value!r}.")
+    return value if isinstance(value, str) else _positive("sigma", value)
+
+
+def _max_modes(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= MAX_MODES:
+        raise SettingsError(f"max_modes must be a whole number from 1 to {MAX_MODES}, not {value!r}.")
+    return int(value)
