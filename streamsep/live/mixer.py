@@ -1,0 +1,152 @@
+"""What is heard of a separation: the listener's choices, and the sum that follows them without clicks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from streamsep.results import Array, Mode, Separation
+
+RAMP_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Strip:
+    """The controls of one mode, one source or the residual."""
+
+    gain_db: float = 0.0
+    mute: bool = False
+    solo: bool = False
+
+
+@dataclass(frozen=True)
+class Band:
+    """Solos (`keep`) or mutes every mode that is born between two frequencies, wherever it goes later."""
+
+    low: float
+    high: float
+    keep: bool
+
+
+_UNTOUCHED = Strip()
+
+
+@dataclass(frozen=True)
+class Mix:
+    """The listener's choices. While anything is soloed, only that is heard; a mute always wins."""
+
+    play: str | None = None
+    """What is heard while nothing is soloed: "modes", "residual" or "input". None keeps the speaker closed, and
+    mixes as "modes" does."""
+    modes: Mapping[int, Strip] = field(default_factory=dict)
+    sources: Mapping[int, Strip] = field(default_factory=dict)
+    residual: Strip = _UNTOUCHED
+    bands: tuple[Band, ...] = ()
+    gain_db: float = 0.0
+
+    def with_mode(self, id: int, **changes: Any) -> Mix:
+        return replace(self, modes=_changed(self.modes, id, changes))
+
+    def with_source(self, id: int, **changes: Any) -> Mix:
+        return replace(self, sources=_changed(self.sources, id, changes))
+
+    def with_residual(self, **changes: Any) -> Mix:
+        return replace(self, residual=replace(self.residual, **changes))
+
+    @property
+    def soloing(self) -> bool:
+        strips = (self.residual, *self.modes.values(), *self.sources.values())
+        return any(strip.solo for strip in strips) or any(band.keep for band in self.bands)
+
+    def mode_gain(self, id: int, source: int | None, birth_hz: float) -> float:
+        """The factor on a mode's waveform; 0 if it is silent."""
+        own = self.modes.get(id, _UNTOUCHED)
+        shared = _UNTOUCHED if source is None else self.sources.get(source, _UNTOUCHED)
+        verdicts = [band.keep for band in self.bands if band.low <= birth_hz <= band.high]
+        if own.mute or shared.mute or not all(verdicts):
+            return 0.0
+        heard = own.solo or shared.solo or verdicts or (self.play != "residual" and not self.soloing)
+        return _factor(own.gain_db + shared.gain_db + self.gain_db) if heard else 0.0
+
+    def residual_gain(self) -> float:
+        heard = self.residual.solo or (self.play in ("residual", "input") and not self.soloing)
+        return _factor(self.residual.gain_db + self.gain_db) if heard and not self.residual.mute else 0.0
+
+    def trend_gain(self) -> float:
+        """The trend is heard only to make the input whole."""
+        return self.residual_gain() if self.play == "input" and not self.soloing else 0.0
+
+
+class _Ramp:
+    """A gain that moves to each new target along a straight line, however the blocks fall."""
+
+    def __init__(self, gain: float, samples: int) -> None:
+        self._gain = self._target = gain
+        self._samples, self._left = samples, 0
+
+    def add(self, total: Array, samples: Array, target: float) -> None:
+        """Add `samples`, times the gain, to `total`."""
+        if target != self._target:
+            self._target, self._left = target, self._samples
+        if self._left and len(samples):
+            gains = np.interp(np.arange(1, len(samples) + 1), (0, self._left), (self._gain, target))
+            self._gain, self._left = float(gains[-1]), max(0, self._left - len(samples))
+            total += gains * samples
+        elif target:
+            total += samples if target == 1 else target * samples
+
+
+@dataclass
+class _Voice:
+    birth_hz: float
+    source: int | None
+    ramp: _Ramp
+
+
+class Mixer:
+    """Sums consecutive parts as `mix` says. `mix` may be replaced at any time, from any thread."""
+
+    def __init__(self, fs: float, mix: Mix | None = None) -> None:
+        self.mix = mix or Mix()
+        self._ramp_samples = max(1, round(RAMP_SECONDS * fs))
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the living modes, as after a seek."""
+        self._voices: dict[int, _Voice] = {}
+        self._residual = _Ramp(self.mix.residual_gain(), self._ramp_samples)
+        self._trend = _Ramp(self.mix.trend_gain(), self._ramp_samples)
+
+    def render(self, part: Separation, births: Mapping[int, float] | None = None) -> Array:
+        """The mix on the time axis of `part`. `births` has the first frequency of modes that began unseen."""
+        mix = self.mix
+        total = np.zeros_like(part.residual)
+        self._residual.add(total, part.residual, mix.residual_gain())
+        self._trend.add(total, part.trend, mix.trend_gain())
+        voices = {}
+        for mode in part.modes:
+            voice = voices[mode.id] = self._voices.get(mode.id) or self._welcome(mode, mix, births or {})
+            if mode.source is not None:  # While the grouping hesitates, a mode stays with its last source.
+                voice.source = mode.source
+            span = total[mode.start - part.start :][: len(mode.waveform)]
+            voice.ramp.add(span, mode.waveform, mix.mode_gain(mode.id, voice.source, voice.birth_hz))
+        if len(total):
+            self._voices = voices
+        return total
+
+    def _welcome(self, mode: Mode, mix: Mix, births: Mapping[int, float]) -> _Voice:
+        """A new mode starts at its own gain: a ramp would let a removed one through."""
+        birth_hz = births.get(mode.id, float(mode.frequency[0]))
+        return _Voice(birth_hz, mode.source, _Ramp(mix.mode_gain(mode.id, mode.source, birth_hz), self._ramp_samples))
+
+
+def _changed(strips: Mapping[int, Strip], id: int, changes: dict[str, Any]) -> dict[int, Strip]:
+    merged = {**strips, id: replace(strips.get(id, _UNTOUCHED), **changes)}
+    return {key: strip for key, strip in merged.items() if strip != _UNTOUCHED}
+
+
+def _factor(decibels: float) -> float:
+    return float(10 ** (decibels / 20))

@@ -1,0 +1,181 @@
+"""A source, a separator for each of its channels, and the threads between them."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import threading
+from collections import deque
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from streamsep.io.buffer import Buffer
+from streamsep.io.source import LARGEST_BLOCK, Block, Notice, Source, missing_blocks
+from streamsep.live.lane import Lane
+from streamsep.results import Array, Separation
+from streamsep.separator import Separator
+
+_BACKLOG_SECONDS = 10.0
+_BACKLOG_VALUES = 1 << 22
+_MOST_WAITING_BLOCKS = 1 << 14
+_PARALLEL_FRAMES = 2048
+"""With fewer frames, waking the threads costs more than it saves."""
+_POLL_SECONDS = 0.1
+
+_Placed = tuple[int, Block | Notice]
+"""An item, and how many frames the source had given before it."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """Some input, and what became final with it."""
+
+    start: int
+    """Index in the input of the first frame of `samples`."""
+    samples: Array
+    """The raw input, frames x channels. It is empty when the separators are flushed."""
+    time: float | None
+    """The wall clock at `start`, if the source knows it."""
+    parts: list[Separation]
+    """One for each channel. They trail `samples` by the latency."""
+
+
+class Pipeline:
+    """Iterate over it for `Step`s and `Notice`s, in order.
+
+    A thread reads the source into a bounded buffer, and the iterating thread separates. If that thread falls behind,
+    a file or a pipe waits, and a live source's oldest frames become missing samples, so that the clock stays right.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        settings: Mapping[str, Any] | None = None,
+        *,
+        backlog: float | None = None,
+        first_id: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        """`backlog` is how many seconds a live source may be ahead. The source is not read before iteration."""
+        self.source = source
+        self.dropped = 0
+        """Frames of a live source that were lost because the separators were behind."""
+        try:
+            self._lanes = [Lane(separator, first_id) for separator in self._separators(settings or {})]
+        except BaseException:
+            source.close()
+            raise
+        self.settings = self._lanes[0].separator.settings
+        self._threads = min(len(self._lanes), threads or os.cpu_count() or 1)
+        self._pool = ThreadPoolExecutor(self._threads, "separator")
+        self._capacity = _capacity(source, backlog)
+        self._intake: Buffer[_Placed] = Buffer(self._capacity, not source.live, self._spare)
+        self._spared: deque[Notice] = deque(maxlen=64)
+        self._successors: deque[list[Separator]] = deque(maxlen=1)
+        self._frames = 0
+        self._stopping = False
+        self._error: Exception | None = None
+
+    @property
+    def next_id(self) -> int:
+        """Above every mode id and source id given so far."""
+        return max(lane.next_id for lane in self._lanes)
+
+    def retune(self, settings: Mapping[str, Any]) -> None:
+        """Go on with other settings. The living modes end, and no id is used again."""
+        separators = self._separators(settings)
+        self.settings = separators[0].settings
+        self._successors.append(separators)
+
+    def stop(self) -> None:
+        """Stop reading; iteration ends with what waits and the flush. It takes no lock, so it suits a signal handler."""
+        self._stopping = True
+
+    def close(self) -> None:
+        self._intake.close()
+        self.source.close()
+        self._pool.shutdown(wait=False)
+
+    def __enter__(self) -> Pipeline:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Iterator[Step | Notice]:
+        threading.Thread(target=self._read, daemon=True, name="source").start()
+        while not self._intake.finished:
+            if self._stopping:
+                self._intake.close()
+            waiting = self._intake.take(_POLL_SECONDS, LARGEST_BLOCK)
+            if self._successors:
+                yield self._flush(self._successors.pop())
+            if waiting and waiting[0][0] > self._frames:
+                yield from self._bridge(waiting[0][0] - self._frames)
+            yield from self._advance([item for _, item in waiting])
+        yield self._flush()
+        if self._error:
+            raise self._error
+
+    def _separators(self, settings: Mapping[str, Any]) -> list[Separator]:
+        return [Separator(self.source.fs, **settings) for _ in self.source.channels]
+
+    def _read(self) -> None:
+        frames, least = 0, self._capacity / _MOST_WAITING_BLOCKS
+        try:
+            for item in self.source:
+                count = len(item.samples) if isinstance(item, Block) else 0
+                if not self._intake.put((frames, item), max(count, least)):
+                    break
+                frames += count
+        except Exception as error:
+            if not self._intake.closed:  # Closing a source under its reader may well raise.
+                self._error = error
+        finally:
+            self._intake.close()
+
+    def _spare(self, placed: _Placed) -> None:
+        """A change of state still matters after the frames around it are gone."""
+        if isinstance(notice := placed[1], Notice) and not notice.frames:
+            self._spared.append(notice)
+
+    def _bridge(self, frames: int) -> Iterator[Step | Notice]:
+        self.dropped += frames
+        while self._spared:
+            yield self._spared.popleft()
+        yield Notice("dropped", f"Fell behind, and dropped {frames / self.source.fs:.3g} s of input.", frames)
+        for block in missing_blocks(frames, len(self._lanes)):
+            yield self._separate([block])
+
+    def _advance(self, items: list[Any]) -> Iterator[Step | Notice]:
+        for are_blocks, run in itertools.groupby(items, lambda item: isinstance(item, Block)):
+            if are_blocks:
+                yield self._separate(list(run))
+            else:
+                yield from run
+
+    def _separate(self, blocks: list[Block]) -> Step:
+        samples = blocks[0].samples if len(blocks) == 1 else np.concatenate([block.samples for block in blocks])
+        spread: Any = self._pool.map if self._threads > 1 and len(samples) >= _PARALLEL_FRAMES else map
+        step = Step(self._frames, samples, blocks[0].time, list(spread(Lane.process, self._lanes, samples.T)))
+        self._frames += len(samples)
+        return step
+
+    def _flush(self, successors: list[Separator] | None = None) -> Step:
+        parts = [lane.flush(successors[index] if successors else None) for index, lane in enumerate(self._lanes)]
+        return Step(self._frames, np.zeros((0, len(parts))), None, parts)
+
+
+def _capacity(source: Source, backlog: float | None) -> float:
+    """How many frames may wait."""
+    if not source.live:
+        wanted = 2.0 * LARGEST_BLOCK
+    elif backlog is None:
+        wanted = max(_BACKLOG_SECONDS * source.fs, LARGEST_BLOCK)
+    else:
+        wanted = backlog * source.fs
+    return min(wanted, _BACKLOG_VALUES / len(source.channels))
