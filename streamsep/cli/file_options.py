@@ -1,0 +1,30 @@
+"""The flags of every command that reads a recording from a file."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+_OPTIONS = ("fs", "column", "time_unit", "time_column", "decimal", "sheet")
+
+
+def add_file_options(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """Add the flags that settle what a file leaves open. With `several`, --column may be repeated and is a list."""
+    group = parser.add_argument_group("reading")
+    group.add_argument("--fs", type=float, metavar="HZ", help="sample rate, where the file gives none or a wrong one")
+    group.add_argument(
+        "--column",
+        "--channel",
+        action="append" if several else "store",
+        metavar="NAME_OR_NUMBER",
+        help="column, channel or variable, counted from 1" + ("; repeat it for several" if several else ""),
+    )
+    group.add_argument("--time-unit", metavar="UNIT", help="unit of the time column: s, ms, us, ns, min, h or d")
+    group.add_argument("--time-column", metavar="NAME_OR_NUMBER", help="column that holds the time, or 'none'")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="decimal mark, '.' or ','")
+    group.add_argument("--sheet", metavar="NAME_OR_NUMBER", help="sheet of a workbook")
+
+
+def given_file_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags that the user gave, as keywords for `open_recording`."""
+    return {name: getattr(args, name) for name in _OPTIONS if getattr(args, name, None) is not None}
