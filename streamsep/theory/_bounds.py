@@ -20,7 +20,7 @@ _I1, _I2, _I3 = math.sqrt(2 / math.pi), 1.0, 2 * math.sqrt(2 / math.pi)  # I_n =
 class Bounds:
     """What a theorem promises about `recover` on a complex signal at one instant.
 
-    The arrays have one value per mode, in the order given. If a hypothesis fails nothing is promised: they are infinite.
+    The arrays have one value per mode, in the order given. If a hypothesis fails they are infinite.
     """
 
     failures: tuple[str, ...]
