@@ -130,7 +130,14 @@ class Separation:
     __slots__ = ("fs", "missing", "modes", "residual", "settings", "start", "trend")
 
     def __init__(
-        self, start: int, modes: list[Mode], trend: Array, residual: Array, missing: Array, fs: float, settings: Settings
+        self,
+        start: int,
+        modes: list[Mode],
+        trend: Array,
+        residual: Array,
+        missing: Array,
+        fs: float,
+        settings: Settings,
     ) -> None:
         self.start = start
         """Index in the input of the first sample."""
@@ -182,7 +189,9 @@ def join(parts: Sequence[Separation]) -> Separation:
     for part in parts:
         for mode in part.modes:
             pieces.setdefault(mode.id, []).append(mode)
-    trend, residual, missing = (np.concatenate([getattr(p, n) for p in parts]) for n in ("trend", "residual", "missing"))
+    trend, residual, missing = (
+        np.concatenate([getattr(p, n) for p in parts]) for n in ("trend", "residual", "missing")
+    )
     modes = [_join_mode(pieces.pop(key)) for key in sorted(pieces)]
     return Separation(parts[0].start, modes, trend, residual, missing, parts[0].fs, parts[0].settings)
 

@@ -1,82 +1,210 @@
-"""`Separator` and `separate`. The analysis here is a plain peak picker that carries the interface until the kernels land."""
+"""`Separator` and `separate`: they check the input and drive the engine."""
 
 from __future__ import annotations
 
+import sys
+import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba.core import event
+from numpy.typing import ArrayLike
 
+from streamsep.engine import run
+from streamsep.engine.synthesis import SPAN_FIELDS
 from streamsep.errors import InputError
-from streamsep.results import INSTANT, Array, Mode, Separation, join, mode_sum
-from streamsep.settings import resolve
+from streamsep.results import INSTANT, Array, Mode, Separation, join
+from streamsep.settings import Settings, fit_to_length, resolve
+
+_NO_END = 1 << 62
+_FLOAT = np.dtype(np.float64)
 
 
 class Separator:
+    """Splits a stream into modes, a trend and a residual, block by block.
+
+    `fs` is the sample rate in Hz. The keywords are the fields of `Settings`, and `preset`; each has a default that
+    suits `fs`. The result does not depend on how the stream is cut into blocks. One separator serves one channel and
+    one thread at a time; several run in parallel.
+
+    >>> separator = Separator(1000, fmin=20, latency=0.2)
+    >>> x = np.cos(2 * np.pi * 50 * np.arange(2000) / 1000)
+    >>> parts = [separator.process(block) for block in np.split(x, 20)] + [separator.flush()]
+    >>> {(mode.id, round(mode.frequency.mean())) for part in parts for mode in part.modes}
+    {(0, 50)}
+    """
+
     def __init__(self, fs: float, **settings: Any) -> None:
-        self.settings = resolve(fs, **settings)
-        self.fs, self.latency = float(fs), self.settings.latency
-        self._half = int(self.latency * fs * 0.8)
-        self._hop = max(1, self._half // 4)
+        self._settings, self._given, self._fs = resolve(fs, **settings), settings, float(fs)
+        self._advance, self._deliver = _kernels()
         self.reset()
 
-    def reset(self) -> None:
-        self._x, self._at, self._next = np.zeros(self._half), 0, 0
-        self._live: dict[int, tuple[float, complex]] = {}
+    @property
+    def fs(self) -> float:
+        return self._fs
 
-    def process(self, block: Any) -> Separation:
-        if np.ndim(block) != 1:
-            raise InputError("The input must be one-dimensional.")
-        self._x = np.concatenate([self._x, np.asarray(block, float)])
-        parts = [Separation(self._at, [], np.zeros(0), np.zeros(0), np.zeros(0, bool), self.fs, self.settings)]
-        while len(self._x) > 2 * self._half + self._hop:
-            parts.append(self._step())
-        return join(parts)
+    @property
+    def settings(self) -> Settings:
+        """The settings in force, with the defaults filled in."""
+        return self._settings
+
+    @property
+    def latency(self) -> float:
+        """The most, in seconds, that the output lags the input."""
+        return self._settings.latency
+
+    def reset(self) -> None:
+        """Forget everything: the next sample has index 0, and the next mode id 0."""
+        self._state = run.make_state(self._fs, self._settings)
+        self._planes, self._fed, self._delivered = 1 + self._settings.iq, 0, 0
+        self._nothing = np.empty(0, complex if self._settings.iq else float)
+        self._no_flags = np.empty(0, bool)
+
+    def process(self, block: ArrayLike) -> Separation:
+        """Take the next samples, any number of them, and return those that are now final.
+
+        NaN and infinity are missing samples. If the first block is complex, the stream is IQ.
+        """
+        values = self._values(block)
+        self._fed += len(values) // self._planes
+        return self._feed(values, _NO_END)
 
     def flush(self) -> Separation:
-        left = len(self._x) - self._half
-        parts = [self.process([])]
-        while left > 0:
-            self._x = np.concatenate([self._x, np.zeros(2 * self._half + self._hop)])
-            parts.append(self._step(min(left, self._hop), left <= self._hop))
-            left -= self._hop
-        return join(parts)
+        """End the stream and return the rest of it. Later blocks start afresh, with indices and ids counting on."""
+        counts = self._state.log.counts.copy()
+        beyond = np.full(self._planes * (int(self.latency * self._fs) + 2), np.nan)
+        tail = self._feed(beyond, self._fed - int(counts["origin"][0]))
+        counts[:] = self._state.log.counts
+        counts["knots"], counts["origin"] = 0, self._fed
+        self._state = run.make_state(self._fs, self._settings)
+        self._state.log.counts[:] = counts
+        return tail
 
-    def _step(self, n: int = 0, last: bool = False) -> Separation:
-        h, fs, n = self._half, self.fs, n or self._hop
-        raw = self._x[h : h + n]
-        x = np.nan_to_num(self._x[n : n + 2 * h + 1], posinf=0, neginf=0)
-        t = np.arange(-h, h + 1)
-        g = np.exp(-0.5 * (4 * t / h) ** 2)
-        mean, size = x @ g / g.sum(), 1 << (4 * h).bit_length()
-        spectrum = np.fft.rfft((x - mean) * g, size) * 2 / g.sum()
-        a = np.abs(spectrum) + 1e-300
-        k = np.flatnonzero((a[1:-1] > a[:-2]) & (a[1:-1] > a[2:]) & (a[1:-1] > max(5 * np.median(a), a.max() / 100))) + 1
-        now: dict[int, tuple[float, complex]] = {}
-        for i in sorted(k, key=lambda i: -a[i])[:24]:
-            lo, mid, hi = np.log(a[i - 1 : i + 2])
-            f = (i + 0.5 * (lo - hi) / (lo - 2 * mid + hi)) * fs / size
-            if self.settings.fmin < f < self.settings.fmax and not last:
-                near = [j for j, (f0, _) in self._live.items() if abs(f0 - f) < fs / h and j not in now]
-                self._next += not near
-                now[near[0] if near else self._next] = f, spectrum[i] * np.exp(2j * np.pi * i * h / size)
-        modes, u = [], np.arange(n)
-        for j in sorted(now.keys() | self._live.keys()):
-            f0, z0 = self._live[j] if j in self._live else (now[j][0], 0j)
-            f, z = now.get(j, (f0, 0j))
-            w = u / n
-            y = (1 - w) * z0 * np.exp(2j * np.pi * f0 * u / fs) + w * z * np.exp(2j * np.pi * f * (u - n) / fs)
-            knot = np.array([(self._at, f0, abs(z0), np.angle(z0), 0, f0 * h / 4 / fs, 30, 0, 0, f0, j, 1, 0)], INSTANT)
-            modes.append(Mode(j, self._at, y.real, f0 + (f - f0) * w, np.abs(y), knot, j, j not in now))
-        part = Separation(self._at, modes, np.full(n, mean), np.zeros(n), ~np.isfinite(raw), fs, self.settings)
-        part.residual = np.where(part.missing, 0, raw - mean - mode_sum(part))
-        self._live, self._x, self._at = now, self._x[n:], self._at + n
-        return part
+    def _feed(self, values: Array, end: int) -> Separation:
+        parts = []
+        while True:
+            taken, size, modes, samples, instants = self._advance(self._state, values, end)
+            if size:
+                parts.append(self._collect(size, modes, samples, instants, end))
+            if taken == len(values) or (end != _NO_END and self._delivered == self._fed):
+                break
+            values = values[taken:]
+        if not parts:
+            return Separation(
+                self._delivered, [], self._nothing, self._nothing, self._no_flags, self._fs, self._settings
+            )
+        return parts[0] if len(parts) == 1 else join(parts)
+
+    def _collect(self, size: int, count: int, samples: int, instants: int, end: int) -> Separation:
+        spans, curves = np.empty((count, SPAN_FIELDS), np.int64), np.empty((2 + self._planes, samples))
+        knots, rest, missing = np.empty(instants, INSTANT), np.empty((2 * self._planes, size)), np.empty(size, bool)
+        self._deliver(self._state, spans, curves, knots, rest, missing, end)
+        frequency, amplitude = curves[0], curves[1]
+        if self._planes == 1:
+            waveform, trend, residual = curves[2], rest[0], rest[1]
+        else:
+            waveform, trend, residual = curves[2] + 1j * curves[3], rest[0] + 1j * rest[1], rest[2] + 1j * rest[3]
+        modes = [
+            Mode(key, at, waveform[a:b], frequency[a:b], amplitude[a:b], knots[c:d], None if s < 0 else s, ended > 0)
+            for key, at, a, b, c, d, s, ended in sorted(spans.tolist())
+        ]
+        self._delivered += size
+        return Separation(self._delivered - size, modes, trend, residual, missing, self._fs, self._settings)
+
+    def _values(self, block: ArrayLike) -> Array:
+        """The block as the kernels take it: contiguous float64, with I and Q alternating."""
+        if (
+            type(block) is np.ndarray
+            and block.dtype is _FLOAT
+            and block.ndim == self._planes == 1
+            and block.flags.carray
+        ):
+            return block
+        samples = _as_samples(block)
+        if samples.dtype.kind == "c" and not self._settings.iq and len(samples):
+            if self._fed or self._given.get("iq") is not None:
+                raise InputError("These samples are complex, but the stream is real. Make the Separator with iq=True.")
+            self._settings = resolve(self._fs, **self._given | {"iq": True})
+            self.reset()
+        if not self._settings.iq:
+            samples = samples.real
+        return np.require(samples, complex if self._settings.iq else float, ["C", "A", "W", "E"]).view(float)
 
 
-def separate(x: Any, fs: float, **settings: Any) -> Separation:
-    separator = Separator(fs, **settings)
-    return join([separator.process(x), separator.flush()])
+def separate(x: ArrayLike, fs: float, **settings: Any) -> Separation:
+    """Split a whole signal, exactly as a `Separator` would while it arrived.
+
+    With no latency given, a signal too short for the default one gets a latency that suits its length.
+
+    >>> t = np.arange(4000) / 4000
+    >>> result = separate(np.cos(2 * np.pi * 200 * t) + np.cos(2 * np.pi * 700 * t), 4000, fmin=50)
+    >>> [round(np.median(mode.frequency)) for mode in result.modes]
+    [200, 700]
+    """
+    samples = _as_samples(x)
+    if samples.dtype.kind == "c" and settings.get("iq") is None:
+        settings["iq"] = True
+    separator = Separator(fs, **fit_to_length(fs, len(samples), settings))
+    return join([separator.process(samples), separator.flush()])
+
+
+def _as_samples(block: ArrayLike) -> Array:
+    try:
+        samples = np.asanyarray(block)
+    except ValueError as error:
+        raise InputError(f"The samples do not form an array: {error}") from error
+    if samples.dtype.kind not in "biufc":
+        raise InputError(f"The samples must be numbers, not {samples.dtype.name}. Mark missing ones with NaN.")
+    if samples.ndim == 2 and samples.shape[1] == 1:
+        samples = samples[:, 0]
+    if samples.ndim != 1:
+        raise InputError(
+            f"The samples must be one channel, in a one-dimensional array, not an array of shape {samples.shape}. "
+            "Pick a channel or mix them down."
+        )
+    if np.ma.isMaskedArray(samples):
+        samples = np.where(np.ma.getmaskarray(samples), np.nan, np.ma.getdata(samples))
+    return samples
+
+
+class _CompileNotice(event.Listener):
+    """Says once that a wait is due to compiling."""
+
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.said:
+            self.said = True
+            again = (
+                "" if run.advance.stats.cache_path else " To keep the result, set NUMBA_CACHE_DIR to a writable folder."
+            )
+            print(
+                f"streamsep: compiling the kernels for this machine, which takes a while the first time.{again}",
+                file=sys.stderr,
+            )
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+_loading = threading.Lock()
+_loaded: list[Callable[..., Any]] = []
+
+
+def _kernels() -> list[Callable[..., Any]]:
+    """The compiled entry points. Their argument types never vary, so calls skip numba's search for a match."""
+    with _loading:
+        if not _loaded:
+            state = run.make_state(1.0, resolve(1.0, latency=64))
+            output = np.empty((0, SPAN_FIELDS), np.int64), np.empty((3, 0)), np.empty(0, INSTANT), np.empty((2, 0))
+            with event.install_listener("numba:compile", _CompileNotice()):
+                run.advance(state, np.empty(0), 0)
+                run.deliver(state, *output, np.empty(0, bool), 0)
+            _loaded.extend(f.get_overload(f.signatures[0]) for f in (run.advance, run.deliver))
+    return _loaded
 
 
 def warm_up() -> None:
     """Compile or load the kernels now. Constructing a `Separator` does it too."""
+    _kernels()

@@ -79,6 +79,15 @@ def resolve(fs: float, **given: Any) -> Settings:
     )
 
 
+def fit_to_length(fs: float, samples: int, given: dict[str, Any]) -> dict[str, Any]:
+    """Add a latency that suits a short signal, if none was chosen and the default would span most of it."""
+    default, chosen = resolve(fs, **given), merge_preset(given, fs)
+    latency = max(samples / 4, 2 * MIN_LATENCY_SAMPLES) / fs
+    if not default.iq:
+        latency = max(latency, 2.4 / chosen.get("fmin", default.fmax / 2))
+    return given if "latency" in chosen or latency >= default.latency else given | {"latency": latency}
+
+
 def merge_preset(given: dict[str, Any], fs: float) -> dict[str, Any]:
     """The settings that the user chose, directly or through a preset, with no defaults added."""
     chosen = {name: value for name, value in given.items() if value is not None}

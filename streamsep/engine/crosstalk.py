@@ -1,0 +1,112 @@
+"""What neighbours, the trend and negative-frequency images add to a track's moments, in closed form."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from streamsep.engine.approx import TAU, power
+from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, MOST_NEIGHBOURS, TREND, effective_samples
+
+_ZONE = math.sqrt(2 * math.log(8))
+"""Half a zone, in radians per width: 2πα for the paper's τ₀ = 1/8."""
+_NARROWEST_NEIGHBOUR = 0.3
+"""A neighbour with a window narrower than this share of ours has no model that holds across ours."""
+_MODEL_STRETCH = 1.4
+_MATTERS = 0.003
+"""A neighbour with less than this share of a track's power does not cramp its envelope or its width."""
+
+
+@kernel
+def _offsets(track: Record, other: Record, mirrored: bool) -> tuple[float, float]:
+    """The other's frequency and chirp rate, less ours, at our instant. An image may come round through Nyquist."""
+    sign = -1.0 if mirrored else 1.0
+    omega = sign * (other.omega + other.rho * (track.time - other.time)) - track.omega
+    return omega - TAU * np.rint(omega / TAU), sign * other.rho - track.rho
+
+
+@kernel
+def find_neighbours(tracks: Array, row: int, plan: Record) -> None:
+    """List the tracks that leak into this one, and note how near the nearest is."""
+    track = tracks[row]
+    track.neighbour_count, track.overlap, track.gap, track.separated = 0, 0.0, math.inf, True
+    own_zone = _ZONE * (1 / track.width + abs(track.rho) * track.width)
+    edge = min(abs(track.omega), math.pi - abs(track.omega))
+    images = plan.planes == 1 and track.state != TREND and edge * track.width < 8
+    for index in range(len(tracks)):
+        other = tracks[index]
+        if other.state == FREE or (other.state == CANDIDATE and track.state != CANDIDATE):
+            continue
+        for side in range(2 if (images or plan.planes == 1 and track.state == TREND) and other.state != TREND else 1):
+            if index == row and not side:
+                continue
+            omega, rho = _offsets(track, other, side == 1)
+            if other.state > CANDIDATE and not side:
+                track.separated &= abs(omega) >= own_zone + _ZONE * (1 / other.width + abs(other.rho) * other.width)
+            spread = 1 + (rho * track.width**2) ** 2
+            distance = (omega * track.width) ** 2 / spread
+            if distance < 64 and other.width > _NARROWEST_NEIGHBOUR * track.width:
+                _consider(track, other, ~index if side else index, abs(omega), distance, spread)
+
+
+@kernel
+def _consider(track: Record, other: Record, code: int, gap: float, distance: float, spread: float) -> None:
+    theirs, ours = power(other.envelope[0]), power(track.envelope[0])
+    overlap = math.exp(-0.5 * distance) / math.sqrt(math.sqrt(spread))
+    if theirs > _MATTERS * ours and other.state != TREND:
+        track.overlap, track.gap = max(track.overlap, overlap), min(track.gap, gap)
+    # The highest moment picks up distance³ / √720 times what the lowest does.
+    leak = theirs * (overlap * (1 + distance**3 / 27)) ** 2
+    if leak > 0.01 * track.noise / effective_samples(track) and track.neighbour_count < MOST_NEIGHBOURS:
+        track.neighbours[track.neighbour_count] = code
+        track.neighbour_count += 1
+
+
+@kernel
+def sum_leaks(tracks: Array, row: int, plan: Record) -> None:
+    """Fill `leak` with the moments that the neighbours' present models give under this track's window."""
+    track = tracks[row]
+    for n in range(MOMENTS):
+        track.leak[n] = 0
+    for k in range(track.neighbour_count if plan.crosstalk else 0):
+        code = track.neighbours[k]
+        add_leak(track, tracks[~code if code < 0 else code], code < 0)
+
+
+@kernel
+def add_leak(track: Record, other: Record, mirrored: bool) -> None:
+    """Under a Gaussian window a chirp is a Gaussian of complex mean and variance, whose moments obey a recurrence."""
+    omega, rho = _offsets(track, other, mirrored)
+    lag = float(track.time - other.time)
+    phase = lag * (other.omega + 0.5 * other.rho * lag)
+    alpha, beta = omega * track.width, rho * track.width**2
+    variance = complex(1, beta) * (1 / (1 + beta * beta))
+    mean = 1j * alpha * variance
+    plain = track.work
+    plain[0] = cmath.sqrt(variance) * cmath.exp(1j * (-phase if mirrored else phase) - 0.5 * alpha * alpha * variance)
+    plain[1] = mean * plain[0]
+    for n in range(1, MOMENTS + DEGREE - 1):
+        plain[n + 1] = mean * plain[n] + float(n) * variance * plain[n - 1]
+
+    _shift_envelope(track.shifted, other.envelope, lag / other.width)
+    # A polynomial fitted under a narrower window must not be stretched across all of ours.
+    stretch, factor = min(track.width / other.width, _MODEL_STRETCH), 1.0
+    for m in range(DEGREE + 1):
+        term = factor * (track.shifted[m].conjugate() if mirrored else track.shifted[m])
+        for n in range(MOMENTS):
+            track.leak[n] += term * plain[n + m]
+        factor *= stretch
+
+
+@kernel
+def _shift_envelope(out: Array, envelope: Array, by: float) -> None:
+    """The coefficients of p(v + by)."""
+    for m in range(DEGREE + 1):
+        out[m] = envelope[m]
+    if by != 0:
+        for low in range(DEGREE):
+            for m in range(DEGREE - 1, low - 1, -1):
+                out[m] += by * out[m + 1]

@@ -1,0 +1,189 @@
+"""From a track's moments to its envelope, and from the envelope to its next frequency and chirp rate.
+
+The envelope is expanded in Hermite polynomials, which are orthogonal under the window. Term 0 alone is the paper's
+sinusoidal recovery. Term 1 holds the errors of slope and frequency, term 2 those of curvature and chirp rate (the
+paper's 1/G), and terms 3 and 4 what a linear chirp leaves. Each is kept as far as it stands out of the noise.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from streamsep.engine.approx import clip, power
+from streamsep.engine.jit import Record, kernel
+from streamsep.engine.plan import PER_MODE
+from streamsep.engine.tracks import DEGREE, MOMENTS, TREND, effective_samples
+
+HERMITE = np.array(
+    [
+        np.pad(np.polynomial.hermite_e.herme2poly([0] * n + [1]), (0, MOMENTS - 1 - n)) / math.sqrt(math.factorial(n))
+        for n in range(MOMENTS)
+    ]
+)
+"""Row n holds the coefficients of the orthonormal Hermite polynomial of degree n."""
+NOISE_SHARE = np.array([math.comb(2 * n, n) / 4**n for n in range(MOMENTS)])
+"""White noise's power in each term, relative to term 0."""
+_BREAK_EVEN = np.array([0, 1, 2.33, 1.8, 3.06])
+"""The power, over its noise, at which keeping a term lowers the mean square error. Terms two apart share noise."""
+_ROOTS = np.sqrt(np.arange(MOMENTS + 1.0))
+_CAUTION = 1.0
+_SURPRISE = 0.3
+"""A term that jumps is believed at once, at this share of its power, before its running mean catches up."""
+_MEMORY_LOOKS = 2.0
+_FAST_MEMORY_LOOKS = 1.0
+_ROUGH_MARGIN = 2.0
+_LOOK = 2.5
+"""Windows this many widths apart hold nearly independent noise."""
+_LEAST_CHIRP_GAIN = 0.4
+_FADED = 0.03
+"""A track is steered only half as firmly once its power has fallen to this share of the usual."""
+_USUAL_LOOKS = 1.5
+_CRAMP_4 = 0.004
+_CRAMP_3 = 0.015
+_CRAMP_2 = 0.15
+_CRAMPED_STEER = 0.8
+
+
+@kernel
+def expand(track: Record) -> None:
+    """Fill `hermite` from the moments, less the leak."""
+    for n in range(MOMENTS):
+        total = 0j
+        for k in range(n & 1, n + 1, 2):
+            total += HERMITE[n, k] * (track.moments[k] - track.leak[k])
+        track.hermite[n] = total
+
+
+@kernel
+def pair_density(track: Record, n: int) -> float:
+    """The density of white noise that would give terms n and n + 1 their present power."""
+    h = track.hermite
+    return 0.5 * (power(h[n]) / NOISE_SHARE[n] + power(h[n + 1]) / NOISE_SHARE[n + 1]) * effective_samples(track)
+
+
+@kernel
+def new_looks(track: Record) -> float:
+    return track.hop / (_LOOK * track.width)
+
+
+@kernel
+def _gain(track: Record, memory: float) -> float:
+    """The weight of this instant in a running mean; at first the mean is a plain one."""
+    step = new_looks(track)
+    return 1.0 if track.looks == 0 else step / (min(track.looks, memory) + step)
+
+
+@kernel
+def _direction(track: Record) -> complex:
+    size = math.sqrt(power(track.hermite[0]))
+    return track.hermite[0] * (1 / size) if size > 0 else 1 + 0j
+
+
+@kernel
+def fit(track: Record, plan: Record, least_noise: float) -> None:
+    """Weigh the Hermite terms against the noise, and fill `envelope`."""
+    rough = track.rough + _gain(track, _FAST_MEMORY_LOOKS) * (pair_density(track, 5) - track.rough)
+    # Among close modes the survey sees no gaps and overrates the noise; what the envelope leaves is a second bound.
+    track.noise = max(min(track.floor, _ROUGH_MARGIN * rough), least_noise * effective_samples(track))
+    direction, gain, top = _direction(track), _gain(track, _MEMORY_LOOKS), _top_term(track, plan)
+    for m in range(DEGREE + 1):
+        track.envelope[m] = 0
+    for n in range(DEGREE, -1, -1):
+        term = track.hermite[n] * direction.conjugate()
+        for part in range(2):
+            now = _density(track, n, term.imag if part else term.real)
+            mean = max(track.activity[n, part] + gain * (now - track.activity[n, part]), _SURPRISE * now)
+            needed = _CAUTION * _BREAK_EVEN[n] * track.noise
+            weight = 1 - needed / mean if mean > needed else 0.0
+            if n == 0 or track.state == TREND:
+                weight = 1.0
+            elif n + 2 <= DEGREE:
+                weight = max(weight, track.weights[n + 2, part])
+            track.weights[n, part] = weight if n <= top else 0.0
+        kept = complex(track.weights[n, 0] * term.real, track.weights[n, 1] * term.imag) * direction
+        for m in range(n & 1, n + 1, 2):
+            track.envelope[m] += HERMITE[n, m] * kept
+
+
+@kernel
+def _density(track: Record, n: int, part: float) -> float:
+    return 2 * part * part * effective_samples(track) / NOISE_SHARE[n]
+
+
+@kernel
+def _top_term(track: Record, plan: Record) -> int:
+    """The higher a term, the further it reaches in frequency; it must stop short of the neighbours."""
+    if track.state == TREND:
+        return 2 if track.width * min(abs(plan.lowest), abs(plan.highest)) > 3.3 else 1
+    if not plan.chirp or track.overlap > _CRAMP_2:
+        return 1
+    if plan.rule != PER_MODE or not plan.crosstalk or track.overlap > _CRAMP_3:
+        return 2
+    return 3 if track.overlap > _CRAMP_4 else 4
+
+
+@kernel
+def steer(track: Record, plan: Record, believe_all: bool) -> float:
+    """Set the next frequency and chirp rate to the line that best fits the envelope's phase, weighted by its power.
+
+    Unlike the phase's derivative at one point, this holds through onsets and nulls of the amplitude.
+    The result is how far the line moved, in radians across the window.
+    """
+    terms, direction = track.shifted, _direction(track)
+    chirp_gain = max(_LEAST_CHIRP_GAIN * new_looks(track), _gain(track, math.inf) * 0.5)
+    for n in range(DEGREE + 1):
+        term = track.hermite[n] * direction.conjugate()
+        in_phase, quadrature = (1.0, 1.0) if believe_all else (track.weights[n, 0], track.weights[n, 1])
+        if n == 1:
+            quadrature = 1.0
+        elif n == 2:
+            quadrature = max(quadrature, min(chirp_gain, 1.0))
+        terms[n] = complex(in_phase * term.real, quadrature * term.imag)
+
+    total, moment, first, second = 0.0, 0.0, 0j, 0j
+    for n in range(DEGREE + 1):
+        total += power(terms[n])
+        moment += (2 * n + 1) * power(terms[n])
+        if n >= 1:
+            first += _ROOTS[n] * terms[n - 1].conjugate() * terms[n]
+        if n >= 2:
+            second += _ROOTS[n] * _ROOTS[n - 1] * terms[n - 2].conjugate() * terms[n]
+    track.next_omega, track.next_rho = track.omega, track.rho
+    if total == 0:
+        return 0.0
+    centre, shift = 2 * first.real / total, first.imag / total
+    spread = max((moment + 2 * second.real) / total - centre * centre, 0.5)
+    tilt = clip((second.imag / total - centre * shift) / spread, -1.0, 1.0) if plan.chirp else 0.0
+    shift = clip(shift - tilt * centre, -1.5, 1.5)
+    if not believe_all:
+        firm = total / (total + _FADED * track.usual_power + 2 * track.noise / effective_samples(track))
+        firm *= 1 - _CRAMPED_STEER * min(1.0, 2 * track.overlap)
+        shift, tilt = firm * shift, firm * tilt
+    track.next_omega += shift / track.width
+    track.next_rho += tilt / track.width**2
+    return abs(shift) + abs(tilt)
+
+
+@kernel
+def remember(track: Record) -> None:
+    """Fold this instant into the track's running means."""
+    direction, gain, fast = _direction(track), _gain(track, _MEMORY_LOOKS), _gain(track, _FAST_MEMORY_LOOKS)
+    for n in range(1, DEGREE + 1):
+        term = track.hermite[n] * direction.conjugate()
+        track.activity[n, 0] += gain * (_density(track, n, term.real) - track.activity[n, 0])
+        track.activity[n, 1] += gain * (_density(track, n, term.imag) - track.activity[n, 1])
+    track.bend += fast * (pair_density(track, 3) - track.bend)
+    track.rough += fast * (pair_density(track, 5) - track.rough)
+    if track.time >= track.seen_at:
+        step = new_looks(track)
+        track.usual_power += step / (_USUAL_LOOKS + step) * (power(track.hermite[0]) - track.usual_power)
+    track.looks += new_looks(track)
+
+
+@kernel
+def clarity(track: Record) -> float:
+    """The mode's power over that of the terms that a chirp leaves unexplained. In noise it is small at any level."""
+    misfit = 0.5 * (pair_density(track, 3) + pair_density(track, 5))
+    return power(track.hermite[0]) * effective_samples(track) / misfit if misfit > 0 else 0.0

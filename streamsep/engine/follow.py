@@ -1,0 +1,120 @@
+"""One analysis instant for every track that is due: predict, measure, untangle, and record."""
+
+from __future__ import annotations
+
+from streamsep.engine.approx import turn
+from streamsep.engine.crosstalk import find_neighbours, sum_leaks
+from streamsep.engine.envelope import expand, fit, remember, steer
+from streamsep.engine.frame import Frame, missing_share
+from streamsep.engine.gaps import fill_gaps
+from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.knots import Log, log_instant, log_trend
+from streamsep.engine.life import age, find_room, is_audible, weigh_candidate, yield_to_twin
+from streamsep.engine.moments import measure
+from streamsep.engine.survey import noise_floor
+from streamsep.engine.tracks import CANDIDATE, CONFIRMED, DEGREE, FREE, SOUNDING, TREND
+from streamsep.engine.width import choose_width, narrow_at_once, needed_reach, next_tick
+
+_PASSES = 3.0
+_SWEEPS = 3.0
+_OFF_RIDGE = 0.3
+"""Radians across the window by which a prediction may miss before the instant is measured again."""
+_PRECISION = 1e-5
+"""No track counts on less noise than this share of the frame's loudest sample."""
+
+
+@kernel
+def predict(tracks: Array, rungs: Array, cells: Array, time: int, tick: int) -> bool:
+    """Carry each due track's model forward to `time`; say whether there is any."""
+    any_due = False
+    for track in tracks:
+        track.settled = track.state == FREE or track.due != tick
+        if track.settled:
+            continue
+        any_due, lag = True, float(time - track.time)
+        track.envelope[0] *= turn(lag * (track.next_omega + 0.5 * track.next_rho * lag))
+        for m in range(1, DEGREE + 1):
+            track.envelope[m] = 0
+        track.next_omega += track.next_rho * lag
+        track.omega, track.rho, track.width = track.next_omega, track.next_rho, track.next_width
+        track.time, track.hop = time, lag if lag > 0 else 0.5 * track.width
+        if track.state > CANDIDATE:
+            track.floor = noise_floor(rungs, cells, track.omega, track.width)
+    return any_due
+
+
+@kernel
+def solve(tracks: Array, frame: Frame, plan: Record) -> None:
+    """Fit all due tracks together. Each pass measures again those that missed their ridge or need a narrower window."""
+    info = frame.info[0]
+    least_noise = (_PRECISION * info.peak) ** 2
+    for attempt in range(int(_PASSES)):
+        if info.has_gaps:
+            fill_gaps(frame, tracks)
+        for row in range(len(tracks)):
+            track = tracks[row]
+            if not track.settled:
+                track.noise = max(track.noise, least_noise)
+                measure(track, frame, min(plan.ahead, int((needed_reach(track, info.peak) + 0.7) * track.width)))
+                find_neighbours(tracks, row, plan)
+        for sweep in range(int(_SWEEPS)):
+            for row in range(len(tracks)):
+                track = tracks[row]
+                if not track.settled and (sweep == 0 or track.neighbour_count):
+                    sum_leaks(tracks, row, plan)
+                    expand(track)
+                    fit(track, plan, least_noise)
+        again = False
+        for track in tracks:
+            if track.settled or track.state == TREND:
+                track.settled = True
+                continue
+            missed = steer(track, plan, track.state == FREE) > _OFF_RIDGE
+            if attempt + 1 < int(_PASSES) and (narrow_at_once(track, plan) or missed):
+                track.omega, track.rho, track.width = track.next_omega, track.next_rho, track.next_width
+                for m in range(1, DEGREE + 1):
+                    track.envelope[m] = 0
+                again = True
+            else:
+                track.settled = True
+        if not again:
+            break
+
+
+@kernel
+def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma: float) -> None:
+    """Update each due track's memory, life and width, and log those that sound."""
+    info = frame.info[0]
+    for row in range(len(tracks)):
+        track = tracks[row]
+        if track.state == FREE or track.due != tick:
+            continue
+        if track.state == TREND:
+            log_trend(log, track, info, plan)
+        else:
+            missing = missing_share(frame, track.time, min(plan.ahead, int(3 * track.width)))
+            remember(track)
+            if track.state == CANDIDATE:
+                weigh_candidate(track)
+            else:
+                age(track, plan, missing)
+            yield_to_twin(tracks, row, plan)
+            _sound(tracks, row, log, plan, max(0, info.end - plan.frame), missing > 0)
+            choose_width(track, plan, info.peak, sigma)
+        track.due = next_tick(track, plan, tick)
+
+
+@kernel
+def _sound(tracks: Array, row: int, log: Log, plan: Record, frame_start: int, near_edge: bool) -> None:
+    track = tracks[row]
+    if track.state == CONFIRMED and not track.leaving and is_audible(track) and find_room(tracks, row, plan):
+        track.state, track.id = SOUNDING, log.counts[0].ids
+        log.counts[0].ids += 1
+        onset = max(frame_start, track.time - max(1, int(track.hop)))
+        if onset < track.time:
+            log_instant(log, track, row, plan, onset, near_edge)
+    if track.state == SOUNDING:
+        log_instant(log, track, row, plan, track.time, near_edge)
+        log.knots[track.last_knot].is_last = track.leaving
+    if track.leaving:
+        track.state = FREE

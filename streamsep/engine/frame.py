@@ -1,0 +1,115 @@
+"""The stretch of signal that one frame's windows can reach: levelled, scaled, and in float32."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32
+
+from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.ring import Ring, position
+
+LANES = 16
+"""Sums are padded to a multiple of this, so that vector loops leave no scalar remainder."""
+_ROUNDING = 1e-9
+"""A signal this far below its own offset is taken as flat."""
+
+FRAME = np.dtype(
+    [
+        ("end", "i8"),  # The frame's last analysis instant.
+        ("first", "i8"),  # The absolute index of samples[:, 0].
+        ("unit", "f8"),  # What 1.0 in `samples` stands for; a power of two, so that results scale exactly.
+        ("peak", "f8"),
+        ("level", "c16"),  # The straight line taken out, at `end`.
+        ("slope", "c16"),
+        ("has_gaps", "?"),
+    ],
+    align=True,
+)
+
+
+class Frame(NamedTuple):
+    samples: Array
+    present: Array
+    weights: Array
+    """The window under which the straight line is fitted."""
+    info: Array
+
+
+def make_frame(plan: Record) -> Frame:
+    size = 2 * plan.ahead + plan.frame + 1
+    weights = np.exp(-0.5 * np.linspace(-4, 4, size) ** 2)
+    return Frame(np.zeros((plan.planes, size + LANES), float32), np.zeros(size, np.bool_), weights, np.zeros(1, FRAME))
+
+
+@kernel
+def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
+    """Copy the frame out of the ring, less a straight line: float32 could not hold a small signal on a large offset."""
+    info, size = frame.info[0], len(frame.present)
+    info.first = info.end - plan.frame - plan.ahead
+    at = position(ring, info.first)
+    flags, count = ring.present[at:], 0
+    for i in range(size):
+        frame.present[i] = flags[i]
+        count += flags[i]
+    info.has_gaps = count < size
+
+    info.level, info.slope, info.peak = 0j, 0j, 0.0
+    origin = float(info.end - info.first)
+    for plane in range(plan.planes):
+        values, axis = ring.values[plane, at:], 1j if plane else 1 + 0j
+        level, slope = _fit_line(values, frame.present, frame.weights, origin) if plan.has_trend else (0.0, 0.0)
+        info.level += axis * level
+        info.slope += axis * slope
+        info.peak = max(info.peak, _peak(values, frame.present, level - slope * origin, slope))
+    info.peak = max(info.peak, _ROUNDING * abs(info.level), 1e-140)
+    info.unit = math.ldexp(1.0, math.frexp(info.peak)[1])
+
+    for plane in range(plan.planes):
+        values, out, scale = ring.values[plane, at:], frame.samples[plane], 1 / info.unit
+        slope = info.slope.imag if plane else info.slope.real
+        start = (info.level.imag if plane else info.level.real) - slope * origin
+        for i in range(size):
+            out[i] = (values[i] - (start + slope * np.int32(i))) * scale * frame.present[i]
+
+
+@kernel
+def _fit_line(values: Array, present: Array, weights: Array, origin: float) -> tuple[float, float]:
+    """Weighted least squares over the samples that are present: the level at `origin`, and the slope."""
+    base = values[int(origin)]
+    w = wt = wtt = wx = wtx = 0.0
+    for i in range(len(weights)):
+        weight, t, x = weights[i] * present[i], np.int32(i) - origin, values[i] - base
+        w += weight
+        wt += weight * t
+        wtt += weight * t * t
+        wx += weight * x
+        wtx += weight * t * x
+    if w == 0:
+        return base, 0.0
+    spread = wtt - wt * wt / w
+    slope = (wtx - wt * wx / w) / spread if spread > 1e-9 * wtt else 0.0
+    return base + (wx - slope * wt) / w, slope
+
+
+@kernel
+def _peak(values: Array, present: Array, start: float, slope: float) -> float:
+    # Positive floats sort like their bit patterns, and only the integer maximum vectorises.
+    top = 0
+    for i in range(len(present)):
+        top = max(top, np.float64(abs(values[i] - (start + slope * np.int32(i))) * present[i]).view(np.int64))
+    return np.int64(top).view(np.float64)
+
+
+@kernel
+def missing_share(frame: Frame, time: int, reach: int) -> float:
+    """The share of the samples within `reach` of `time` that are missing or beyond an end of the signal."""
+    info = frame.info[0]
+    if not info.has_gaps:
+        return 0.0
+    flags, count = frame.present[time - info.first - reach :], 0
+    for i in range(2 * reach + 1):
+        count += flags[i]
+    return 1 - count / (2 * reach + 1)

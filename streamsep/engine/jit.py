@@ -1,0 +1,46 @@
+"""How the kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Record = Any
+"""One row of a record array. Numba passes it by reference, so a kernel can change its fields."""
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
+# Kernels never allocate, so numba's reference counting (`_nrt`) is left out of them.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only other kernels call. Leaving out its Python wrapper shortens a cold start."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls, with a cache on disk if there is a place to write one."""
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def source_digest() -> str:
+    """A fingerprint of every kernel. Numba's cache notices changes only in the entry point's own file."""
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("*.py")), here.parent / "results.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

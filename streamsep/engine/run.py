@@ -1,0 +1,102 @@
+"""The engine's state and its two entry points: `advance` analyses a block, `deliver` writes out what is final."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamsep.engine.births import look_for_births
+from streamsep.engine.follow import predict, record, solve
+from streamsep.engine.frame import Frame, load_frame, make_frame
+from streamsep.engine.jit import Array, entry, source_digest
+from streamsep.engine.knots import Log, has_room, make_log, restart
+from streamsep.engine.plan import SHARED, TICKS, make_plan
+from streamsep.engine.ring import Rings, decimate, make_rings, receive, room
+from streamsep.engine.survey import Survey, make_survey
+from streamsep.engine.synthesis import Output, count_output, synthesise
+from streamsep.engine.tracks import make_tracks
+from streamsep.engine.width import shared_sigma
+from streamsep.settings import Settings
+
+
+class State(NamedTuple):
+    plan: Array
+    rings: Rings
+    frame: Frame
+    survey: Survey
+    tracks: Array
+    log: Log
+
+
+def make_state(fs: float, settings: Settings) -> State:
+    """Everything that a stream needs. Nothing here grows afterwards."""
+    rows, taps = make_plan(fs, settings)
+    plan = rows.view(np.recarray)[0]
+    tracks = make_tracks(plan)
+    tracks["due"] = TICKS
+    return State(rows, make_rings(plan, taps), make_frame(plan), make_survey(plan), tracks, make_log(len(tracks)))
+
+
+def _entry_points(digest: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Numba keys its cache on what a function closes over, so both close over the digest of the source."""
+
+    def advance(state: State, block: Array, end: int) -> tuple[int, int, int, int, int]:
+        """Take as much of `block` as fits, and analyse each frame that it completes. No output goes past `end`.
+
+        Gives the values taken, and the output's size: samples, modes, the modes' samples and their instants.
+        """
+        _ = digest
+        plan, rings, frame, survey, tracks, log = (
+            state.plan[0],
+            state.rings,
+            state.frame,
+            state.survey,
+            state.tracks,
+            state.log,
+        )
+        cursors, info, taken = rings.cursors[0], frame.info[0], 0
+        while has_room(log, len(tracks)):
+            needed = (info.end + plan.ahead) * plan.decimation + len(rings.taps) // 2 + 1 - cursors.received
+            count = min(needed, room(rings), (len(block) - taken) // plan.planes)
+            receive(rings, block[taken : taken + count * plan.planes], plan.planes)
+            taken += count * plan.planes
+            if count < needed:
+                break
+            decimate(rings, plan.decimation, info.end + plan.ahead + 1)
+            load_frame(frame, rings.slow, plan)
+            sigma = shared_sigma(tracks) if plan.rule == SHARED else 0.0
+            # The first frame is the single instant 0.
+            for tick in range(plan.least_stride if info.end else TICKS, TICKS + 1, plan.least_stride):
+                time = info.end - (TICKS - tick) * plan.frame // TICKS
+                for rung in survey.rungs:
+                    if tick % rung.stride == 0:
+                        look_for_births(survey, rung, frame, tracks, plan, time, tick)
+                if predict(tracks, survey.rungs, survey.cells, time, tick):
+                    solve(tracks, frame, plan)
+                    record(tracks, frame, log, plan, tick, sigma)
+            info.end += plan.frame
+        stop = min(max(info.end - plan.frame, 0) * plan.decimation, end)
+        if stop <= cursors.delivered:
+            return taken, 0, 0, 0, 0
+        modes, samples, instants = count_output(log, log.counts[0].origin + stop)
+        return taken, stop - cursors.delivered, modes, samples, instants
+
+    def deliver(
+        state: State, spans: Array, curves: Array, instants: Array, rest: Array, missing: Array, end: int
+    ) -> None:
+        """Fill arrays of the sizes that `advance` gave."""
+        _ = digest
+        cursors, log = state.rings.cursors[0], state.log
+        start = log.counts[0].origin + cursors.delivered
+        cursors.delivered += len(missing)
+        synthesise(
+            Output(spans, curves, instants, rest, missing), log, state.rings.raw, start, cursors.delivered == end
+        )
+        restart(log, state.tracks)
+
+    return entry(advance), entry(deliver)
+
+
+advance, deliver = _entry_points(source_digest())

@@ -1,0 +1,88 @@
+"""The table of tracks: one row for the trend, and one for each mode or candidate for a mode."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from streamsep.engine.jit import Array, Record, kernel
+
+FREE, TREND, CANDIDATE, CONFIRMED, SOUNDING = range(5)
+"""A candidate is followed in silence until the evidence confirms it; it sounds from its onset on."""
+MOMENTS = 7
+DEGREE = 4
+"""The envelope is a polynomial of this degree. The two moments above it only measure what it leaves out."""
+MOST_NEIGHBOURS = 12
+
+TRACK = np.dtype(
+    [
+        ("state", "i8"),
+        ("id", "i8"),
+        ("born", "i8"),
+        ("seen_at", "i8"),  # Where the survey saw it, which may be ahead of `time`.
+        ("due", "i8"),  # The tick of its next analysis instant.
+        ("last_knot", "i8"),
+        # The local model at `time`: envelope(t / width) * exp(i (omega t + rho t² / 2)).
+        ("time", "i8"),
+        ("hop", "f8"),
+        ("width", "f8"),
+        ("omega", "f8"),
+        ("rho", "f8"),
+        ("envelope", "c16", DEGREE + 1),
+        # What the latest instant says the next should use.
+        ("next_width", "f8"),
+        ("next_omega", "f8"),
+        ("next_rho", "f8"),
+        # Measurements. Noise and roughness are densities: the variance per sample of white noise that would give them.
+        ("moments", "c16", MOMENTS),
+        ("hermite", "c16", MOMENTS),
+        ("weights", "f8", (DEGREE + 1, 2)),  # The share of each Hermite term that is kept, in phase and in quadrature.
+        ("activity", "f8", (DEGREE + 1, 2)),  # Their running mean squares.
+        ("bend", "f8"),  # Running density of terms 3 and 4: what a chirp does not explain.
+        ("rough", "f8"),  # Of terms 5 and 6: what the envelope does not explain.
+        ("floor", "f8"),  # The survey's noise floor at this frequency.
+        ("noise", "f8"),
+        ("looks", "f8"),  # Independent windows seen so far.
+        ("usual_power", "f8"),
+        # Life.
+        ("evidence", "f8"),
+        ("quiet_for", "f8"),
+        ("merged_for", "f8"),
+        ("leaving", "?"),
+        ("settled", "?"),
+        # Neighbours: rows of this table, or ~row for a row's negative-frequency image.
+        ("neighbours", "i8", MOST_NEIGHBOURS),
+        ("neighbour_count", "i8"),
+        ("overlap", "f8"),
+        ("gap", "f8"),  # To the nearest neighbour that matters.
+        ("separated", "?"),
+        ("source", "i8"),
+        ("fundamental", "f8"),
+        ("work", "c16", MOMENTS + DEGREE),
+        ("shifted", "c16", DEGREE + 1),
+        ("leak", "c16", MOMENTS),
+    ],
+    align=True,
+)
+_ROOT_TWO = 2 * math.sqrt(math.pi)
+
+
+def make_tracks(plan: Record) -> Array:
+    tracks = np.zeros(1 + plan.max_modes + max(24, plan.max_modes // 2), TRACK)
+    if plan.has_trend:
+        tracks["state"][0] = TREND
+        tracks["width"][0] = tracks["next_width"][0] = plan.trend_width
+    tracks["last_knot"] = -1
+    return tracks
+
+
+@kernel
+def effective_samples(track: Record) -> float:
+    """A noise density over this is the noise power in the track's window."""
+    return _ROOT_TWO * track.width
+
+
+@kernel
+def omega_at(track: Record, time: int) -> float:
+    return track.next_omega + track.next_rho * (time - track.time)
