@@ -121,7 +121,14 @@ class Request:
     def choose(self, names: Sequence[str], data: Sequence[int], kind: str = "column") -> list[int]:
         """The indices of the columns to read, of which `data` are those that could be meant."""
         if self.columns:
-            return [find_column(names, wanted, kind) for wanted in self.columns]
+            chosen = [find_column(names, wanted, kind) for wanted in self.columns]
+            for wanted, index in zip(self.columns, chosen, strict=True):
+                if wanted in names and names[index] != wanted:
+                    other = names.index(wanted) + 1
+                    self.warn(
+                        f"{kind.capitalize()} number {wanted} is read. The one named {wanted!r} is number {other}."
+                    )
+            return chosen
         if not data:
             raise InputError(f"It has no {kind} of samples.")
         if self.columns is None and len(data) > 1:

@@ -40,6 +40,9 @@ class Spool:
                 data = data[self._file.write(data) :]
             self._length = max(self._length, at + len(items))
 
+    def truncate(self, length: int) -> None:
+        self._length = min(self._length, length)
+
     def read(self, first: int, end: int) -> Array:
         """The items from `first` up to `end`, as far as there are any; read-only."""
         first, end = max(first, 0), min(end, self._length)

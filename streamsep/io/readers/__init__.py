@@ -1,0 +1,1 @@
+"""One reader to a file format. Each takes a `Request` and gives a `Recording` for each column asked for."""
