@@ -1,0 +1,70 @@
+"""`streamsep monitor`: an endless sensor stream to JSON Lines and alarms."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamsep.cli.options import add_settings, given_settings
+from streamsep.cli.sources import SPELLINGS, add_source_arguments, source_options
+from streamsep.errors import SettingsError
+
+if TYPE_CHECKING:
+    from streamsep.monitor.config import Config
+
+_OUTPUT = ("every", "rpm", "stdout", "mqtt", "osc", "log")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", nargs="?", metavar="SOURCE", help=SPELLINGS)
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML file with alarms and more; flags override it")
+    parser.add_argument("--check", action="store_true", help="check the configuration, describe its alarms, and end")
+    group = parser.add_argument_group("output")
+    group.add_argument("--every", type=float, metavar="S", help="seconds of signal between frames (default: 1)")
+    group.add_argument("--rpm", action=argparse.BooleanOptionalAction, help="give frequencies in rpm as well")
+    group.add_argument("--stdout", action=argparse.BooleanOptionalAction, help="print JSON Lines (default: on)")
+    group.add_argument("--mqtt", metavar="URL", help="publish under mqtt://HOST[:PORT]/PREFIX, or mqtts://")
+    group.add_argument("--osc", metavar="[HOST:]PORT", help="send OSC over UDP")
+    group.add_argument("--log", type=Path, metavar="DIR", help="keep rotating CSV logs in a folder")
+    add_source_arguments(parser)
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from streamsep.monitor.stopping import Stop
+
+    with Stop() as stop:
+        from streamsep.monitor import service
+
+        config = _config(args)
+        if args.check:
+            print("\n".join(service.check(config)))
+        elif config.address is None:
+            raise SettingsError(f"Name a source, here or as address under [source] in --config: {SPELLINGS}.")
+        else:
+            service.run(config.address, config, stop, _say)
+
+
+def _config(args: argparse.Namespace) -> Config:
+    from streamsep.monitor.config import Config, load_config
+
+    config = load_config(args.config) if args.config else Config()
+    output = {name: getattr(args, name) for name in _OUTPUT if getattr(args, name) is not None}
+    source = config.source
+    if args.source and config.address and args.source != config.address:
+        # Trying a service's alarms on a recording: how its own source is read says nothing about this one.
+        source = {}
+    return dataclasses.replace(
+        config,
+        address=args.source or config.address,
+        source=source | source_options(args),
+        separation=config.separation | given_settings(args),
+        output=dataclasses.replace(config.output, **output),
+    )
+
+
+def _say(message: str) -> None:
+    print(f"streamsep: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""Turns a running separation into events: frames, births, deaths, gaps and alarms."""

@@ -1,0 +1,69 @@
+"""What the modes measure at chosen samples, picked out of consecutive separations."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamsep.results import Separation
+
+
+class Reading(NamedTuple):
+    """One mode at one sample."""
+
+    id: int
+    frequency: float
+    amplitude: float
+
+
+class Moment(NamedTuple):
+    """Every channel at one sample."""
+
+    sample: int
+    channels: list[list[Reading]]
+
+
+class Sampler:
+    """Reads the modes every `step` samples. The grid is fixed on the sample count, so blocks do not matter."""
+
+    def __init__(self, step: float, channels: int) -> None:
+        self._step = step
+        self._next = [0] * channels
+        self._waiting: list[deque[tuple[int, list[Reading]]]] = [deque() for _ in range(channels)]
+
+    def add(self, parts: Sequence[Separation]) -> None:
+        for channel, part in enumerate(parts):
+            samples, stop = [], part.start + len(part.residual)
+            while (sample := round(self._next[channel] * self._step)) < stop:
+                samples.append(sample)
+                self._next[channel] += 1
+            if samples:
+                self._waiting[channel].extend(zip(samples, _read(part, np.array(samples)), strict=True))
+
+    def take(self, before: int) -> Iterable[Moment]:
+        """The moments before a sample, each once."""
+        while all(self._waiting) and (sample := self._waiting[0][0][0]) < before:
+            yield Moment(sample, [waiting.popleft()[1] for waiting in self._waiting])
+
+
+def strongest(readings: Iterable[Reading], low: float, high: float) -> Reading | None:
+    """The strongest mode between two frequencies."""
+    best = None
+    for reading in readings:
+        if low <= reading.frequency <= high and (best is None or reading.amplitude > best.amplitude):
+            best = reading
+    return best
+
+
+def _read(part: Separation, samples: np.ndarray) -> list[list[Reading]]:
+    rows: list[list[Reading]] = [[] for _ in samples]
+    for mode in part.modes:
+        first, stop = samples.searchsorted((mode.start, mode.start + len(mode.waveform)))
+        inside = samples[first:stop] - mode.start
+        values = zip(rows[first:stop], mode.frequency[inside].tolist(), mode.amplitude[inside].tolist(), strict=True)
+        for row, frequency, amplitude in values:
+            row.append(Reading(mode.id, frequency, amplitude))
+    return rows

@@ -1,0 +1,152 @@
+"""The running monitor: a source, the pipeline, the watcher and the sinks."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+
+from streamsep import settings
+from streamsep.errors import StreamsepError
+from streamsep.io.broker import Address
+from streamsep.io.sensors import kind_of, open_source
+from streamsep.io.sinks.event import Event, Line
+from streamsep.io.sinks.log import RotatingLog
+from streamsep.io.sinks.mqtt import MqttSink
+from streamsep.io.sinks.osc import OscSink, host_and_port
+from streamsep.io.sinks.sink import Sink
+from streamsep.io.sinks.stdout import StandardOutput
+from streamsep.io.source import Notice
+from streamsep.live.pipeline import Pipeline
+from streamsep.monitor.config import Config, Output
+from streamsep.monitor.stopping import Stop
+from streamsep.monitor.watcher import Watcher, check_bands, default_hold, frame_interval
+from streamsep.separator import warm_up
+
+Say = Callable[[str], None]
+_REPEAT_SECONDS = 10.0
+
+
+def run(address: str, config: Config, stop: Stop, say: Say) -> None:
+    """Monitor until the source ends, standard output is closed, or `stop` is requested."""
+    check(config)
+    if kind_of(address) in ("serial port", "topic"):
+        warm_up()  # These cannot wait for a compile once they are open.
+    with ExitStack() as stack:
+        fan = _Fan(stop, say)
+        stack.callback(fan.close)
+        for sink in _sinks(config.output, say):
+            fan.add(sink)
+        pipeline = stack.enter_context(Pipeline(open_source(address, **config.source), config.separation))
+        watcher = Watcher(pipeline.source, pipeline.settings, config, say)
+        fan.lossless = not pipeline.source.live
+        stop.action = pipeline.stop
+        say(_introduction(pipeline))
+        try:
+            _watch(pipeline, watcher, fan, say)
+        finally:
+            fan.send(watcher.finish())
+            if not fan.errors():
+                _report_faults(pipeline, watcher, say)
+    for error in fan.errors():
+        raise error
+
+
+def check(config: Config) -> list[str]:
+    """Refuse what can be known to be wrong without opening anything. The result describes the alarms."""
+    if config.output.mqtt:
+        Address.parse(config.output.mqtt)
+    if config.output.osc:
+        host_and_port(config.output.osc)
+    hold = None
+    if fs := config.source.get("fs"):
+        resolved = settings.resolve(fs, **config.separation)
+        check_bands(config, resolved)
+        frame_interval(config, fs)
+        hold = default_hold(resolved)
+    elif "preset" in config.separation:
+        settings.load_preset(config.separation["preset"])
+    return ["The configuration is valid.", *(rule.describe(hold) for rule in config.alarms)]
+
+
+class _Fan:
+    """Hands events to every sink. A file or a pipe waits for a slow one; a live source cannot."""
+
+    def __init__(self, stop: Stop, say: Say) -> None:
+        self.lossless = False
+        self._sinks: list[Sink] = []
+        self._stop, self._say = stop, say
+
+    def add(self, sink: Sink) -> None:
+        sink.start()
+        self._sinks.append(sink)
+
+    def send(self, events: list[Event]) -> None:
+        lines = [Line.of(event) for event in events]
+        for sink in self._sinks if lines else ():
+            sink.put(lines, self._may_wait)
+
+    def errors(self) -> list[Exception]:
+        return [sink.error for sink in self._sinks if sink.error]
+
+    def close(self) -> None:
+        since = time.monotonic()
+        for sink in self._sinks:
+            sink.outbox.close()
+        for sink in self._sinks:
+            sink.close(self._may_wait, since)
+            if sink.outbox.dropped and not sink.error:
+                self._say(f"Events that never reached {sink.name}: {_counts(sink.outbox.dropped)}.")
+
+    def _may_wait(self) -> bool:
+        return self.lossless and not self._stop.requested
+
+
+def _sinks(output: Output, say: Say) -> Iterator[Sink]:
+    if not (output.stdout or output.log or output.osc or output.mqtt):
+        raise StreamsepError("With standard output off, events need somewhere to go: --mqtt, --osc or --log.")
+    if output.log:
+        yield RotatingLog(output.log, output.log_megabytes, output.queue, say)
+    if output.osc:
+        yield OscSink(output.osc, output.queue, say)
+    if output.mqtt:
+        yield MqttSink(output.mqtt, output.queue, say)
+    if output.stdout:
+        yield StandardOutput(output.queue, say)
+
+
+def _watch(pipeline: Pipeline, watcher: Watcher, fan: _Fan, say: Say) -> None:
+    dropped_at = -_REPEAT_SECONDS
+    for item in pipeline:
+        if not isinstance(item, Notice):
+            fan.send(watcher.step(item))
+            if fan.errors():
+                pipeline.stop()
+            continue
+        watcher.notice(item)
+        if item.kind == "dropped":
+            if time.monotonic() - dropped_at < _REPEAT_SECONDS:
+                continue
+            dropped_at = time.monotonic()
+        if item.text:
+            say(item.text)
+
+
+def _introduction(pipeline: Pipeline) -> str:
+    source, chosen = pipeline.source, pipeline.settings
+    names = ", ".join(source.channels[:8]) + ", ..." * (len(source.channels) > 8)
+    return (
+        f"Monitoring {source.name} at {source.fs:g} Hz, channel{'s' * (len(source.channels) > 1)} {names}. "
+        f"Modes from {chosen.fmin:.4g} to {chosen.fmax:.4g} Hz; events come {chosen.latency:.3g} s after the signal."
+    )
+
+
+def _report_faults(pipeline: Pipeline, watcher: Watcher, say: Say) -> None:
+    for name, health in zip(pipeline.source.channels, watcher.health, strict=True):
+        if health.totals:
+            say(f"Faults in the {watcher.samples} samples of channel {name}: {_counts(health.totals)}.")
+
+
+def _counts(counts: Counter[str]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in sorted(counts.items()))
