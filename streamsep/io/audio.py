@@ -5,8 +5,9 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 
-from streamsep.io.devices import DEFAULT_BUFFER, DeviceLink, Request, find_device, list_devices
+from streamsep.io.devices import DEFAULT_BUFFER, DeviceError, DeviceLink, Request, find_device, list_devices
 from streamsep.io.source import Block, Notice, Source, missing_blocks, numbered
+from streamsep.io.speaker import HIGHEST_RATE, LOWEST_RATE, audible
 
 
 class AudioInput(Source):
@@ -21,14 +22,22 @@ class AudioInput(Source):
     def __init__(
         self, device: int | str | None = None, fs: float | None = None, buffer: float = DEFAULT_BUFFER
     ) -> None:
+        if fs is not None and not audible(fs):
+            raise DeviceError(f"An audio device cannot run at {fs:g} Hz: choose from {LOWEST_RATE} to {HIGHEST_RATE}.")
         found = find_device(list_devices(), device, "input")
         self.name, self.fs = found.name, float(fs or found.fs)
         self.channels = numbered(found.channels("input"))
         wanted = None if device is None else found.name
         self._link = DeviceLink(Request("input", wanted, self.fs, len(self.channels), buffer, api=found.api))
+        self._started = False
+
+    def start(self) -> None:
+        if not self._started:
+            self._started = True
+            self._link.open()
 
     def __iter__(self) -> Iterator[Block | Notice]:
-        self._link.open()
+        self.start()
         expected = overflows = 0
         covered = time.monotonic()  # The time up to which frames have been given.
         away = False

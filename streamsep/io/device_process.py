@@ -1,4 +1,4 @@
-"""The process that holds one audio device. It is the only place where PortAudio is loaded, and its callbacks only copy."""
+"""The process that holds one audio device. PortAudio is loaded nowhere else, and its callbacks only copy."""
 
 from __future__ import annotations
 
@@ -148,8 +148,9 @@ class _Capture(_End):
     def run(self) -> None:
         self.fs, self.frames = self.stream.samplerate, 0
         self.blocks: Buffer[tuple[int, Array, float]] = Buffer(_BACKLOG_SECONDS * self.fs, lossless=False)
-        self.stream.start()
         route = Route(self.request.route, self.subject)
+        self.stream.start()
+        route.check()
         threading.Thread(target=_guarded, args=(self.wire, route.watch), daemon=True).start()
         self.wire.send("opened", self.device, route.name)
         convert = self._converter()

@@ -71,6 +71,7 @@ class Playout:
         self._playing = self._interrupted = False
         self._waited = self._reviews = 0
         self._surplus = 0.0
+        self._rise: Array  # What is left of the fade-in of the first samples pushed.
         self._start_review()
         self._start_filters()
 
@@ -120,7 +121,7 @@ class Playout:
         fastest = self._fs * (1 + 2 * _MOST_STEERING)
         self._resampler = soxr.ResampleStream(fastest, self._speaker_fs, 1, "float32", vr=True)
         self._limiter = Limiter(self._speaker_fs)
-        self._rise = np.linspace(0, 1, round(_FADE_SECONDS * self._fs))  # What is left of the first samples' fade.
+        self._rise = np.linspace(0, 1, round(_FADE_SECONDS * self._fs))
 
     def _start(self, count: int) -> bool:
         self._waited = self._waited + count if len(self._queue) else 0

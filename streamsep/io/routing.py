@@ -23,15 +23,15 @@ class Route:
         self._subject = subject
         self._server = _connect()
         self._index: int | None = None
-        self._check()
 
     def watch(self) -> None:
         """Raises a `DeviceError` as soon as the microphone is gone."""
         while self._server:
             time.sleep(_CHECK_SECONDS)
-            self._check()
+            self.check()
 
-    def _check(self) -> None:
+    def check(self) -> None:
+        """Look once; the stream must have started."""
         if not self._server:
             return
         try:
@@ -56,7 +56,7 @@ def _connect() -> Any:
         import pulsectl
 
         server = pulsectl.Pulse("streamsep", connect=False)
-        server.connect(autospawn=False, timeout=2)
+        server.connect(autospawn=False)  # Given a timeout, it always waits that long.
     except Exception:  # No libpulse, or no server: the device is the hardware itself.
         return None
     return server

@@ -50,6 +50,9 @@ class Source(ABC):
     """The size at which samples clip, if known."""
     unit: str = ""
 
+    def start(self) -> None:  # noqa: B027
+        """Open the device now, so that a failure is raised here. Iteration does it too."""
+
     @abstractmethod
     def __iter__(self) -> Iterator[Block | Notice]:
         """The stream, once. It may block, and fails with a `StreamsepError`."""
@@ -112,12 +115,14 @@ class OneChannel(Source):
         self.channel = channel
         self.channels = ["mix" if channel is None and count > 1 else self.source.channels[channel or 0]]
 
+    def start(self) -> None:
+        self.source.start()
+
     def __iter__(self) -> Iterator[Block | Notice]:
         for item in self.source:
-            yield item if isinstance(item, Notice) else Block(self.narrow(item.samples), item.time)
+            yield item if isinstance(item, Notice) else Block(self._narrow(item.samples), item.time)
 
-    def narrow(self, samples: Array) -> Array:
-        """Frames x 1 from frames x channels."""
+    def _narrow(self, samples: Array) -> Array:
         channel = self.channel
         return samples.mean(axis=1, keepdims=True) if channel is None else samples[:, channel : channel + 1]
 

@@ -14,8 +14,8 @@ from streamsep.io.source import Notice
 from streamsep.results import Array
 
 LOWEST_RATE, HIGHEST_RATE = 2_000, 768_000
-_AHEAD_SECONDS = 0.2
-"""How far a player may write ahead of the device's own buffer."""
+_AHEAD_SECONDS = 0.1
+"""How far a player may write ahead of the device's buffer and the cushion."""
 _PIECE_SECONDS = 0.1
 
 
@@ -42,7 +42,7 @@ class Speaker:
         self._link = DeviceLink(Request("output", device, fs, 2, buffer, live))
         self.name = self._link.open().name
         self.dropouts = 0
-        self._fs, self._live, self._ahead = fs, live, _AHEAD_SECONDS + buffer
+        self._fs, self._live, self._buffer = fs, live, buffer
         self._written = self._clears = 0
         self._mark = (0, 0.0)  # A count of frames written, and when the last of them is heard.
         self._stale = 0  # Reports on fewer frames than this are from before a `clear`.
@@ -65,7 +65,7 @@ class Speaker:
         """While the device is away, the sound is discarded at its own pace."""
         size, clears = round(_PIECE_SECONDS * self._fs), self._clears
         for start in range(0, len(samples), size):
-            while not self._live and self.delay > self._ahead and not self._outbox.closed:
+            while not self._live and self.delay > _AHEAD_SECONDS + 2 * self._buffer and not self._outbox.closed:
                 time.sleep(0.01)
             piece = np.array(np.real(samples[start : start + size]), np.float32)
             with self._lock:
@@ -88,6 +88,9 @@ class Speaker:
         return self._notices.take(0)
 
     def close(self) -> None:
+        if self.connected and self.delay:
+            self.clear()
+            time.sleep(min(self._buffer, _PIECE_SECONDS) + 0.05)  # For the fade to come out of the device.
         self._outbox.close()
         self._link.close()
 

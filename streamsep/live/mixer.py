@@ -125,7 +125,7 @@ class Mixer:
         mix = self.mix
         total = np.zeros_like(part.residual)
         self._residual.add(total, part.residual, mix.residual_gain())
-        self._trend.add(total, part.trend, mix.trend_gain())
+        self._trend.add(total, np.where(part.missing, 0, part.trend), mix.trend_gain())
         voices = {}
         for mode in part.modes:
             voice = voices[mode.id] = self._voices.get(mode.id) or self._welcome(mode, mix, births or {})

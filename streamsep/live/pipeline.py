@@ -92,7 +92,7 @@ class Pipeline:
         self._successors.append(separators)
 
     def stop(self) -> None:
-        """Stop reading; iteration ends with what waits and the flush. It takes no lock, so it suits a signal handler."""
+        """Stop reading; iteration ends with what waits and the flush. Safe in a signal handler."""
         self._stopping = True
 
     def close(self) -> None:

@@ -1,0 +1,58 @@
+"""`streamsep live`."""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from streamsep.cli.running import add_session_arguments, run_in_terminal, run_in_window, use_window
+from streamsep.cli.sources import SPELLINGS, add_source_arguments, source_options
+from streamsep.errors import InputError
+
+if TYPE_CHECKING:
+    from streamsep.io.source import Source
+    from streamsep.live.session import Opener
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("source", nargs="?", metavar="SOURCE", help=f"in place of the microphone: {SPELLINGS}")
+    where.add_argument("--input", metavar="DEVICE", help="the microphone: a number or part of a name")
+    add_session_arguments(parser)
+    add_source_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    opener, channel = _opener(args)
+    if use_window(args):
+        return run_in_window(opener, args, channel)
+    run_in_terminal(opener, args, channel)
+    return 0
+
+
+def _opener(args: argparse.Namespace) -> tuple[Opener, int | None]:
+    """How to open the input, and which of its channels to separate."""
+    kind, _, device = (args.source or "audio").partition(":")
+    if kind != "audio":
+        return partial(_open_sensor, args.source, {"pace": True} | source_options(args)), None
+    from streamsep.io.audio import AudioInput
+    from streamsep.io.devices import DEFAULT_BUFFER
+
+    return partial(AudioInput, args.input or device or None, args.fs, args.buffer or DEFAULT_BUFFER), _channel(args)
+
+
+def _channel(args: argparse.Namespace) -> int | None:
+    if not args.column:
+        return None
+    if len(args.column) > 1 or not str(args.column[0]).isdecimal():
+        raise InputError("For an audio device, --column takes the number of one channel, counted from 1.")
+    return int(args.column[0]) - 1
+
+
+def _open_sensor(spelling: str, options: dict[str, Any]) -> Source:
+    from streamsep.io.sensors import open_source
+    from streamsep.separator import warm_up
+
+    warm_up()  # A port or a broker is opened as its source is made, and must not wait through a cold compile.
+    return open_source(spelling, **options)

@@ -1,0 +1,114 @@
+"""A running session in the terminal: a table of the living modes, and a line of status."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from typing import Any
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from streamsep.live.session import Session
+from streamsep.live.status import Status
+from streamsep.results import Separation, latest
+
+_FRAME_SECONDS = 0.1
+_PRINT_SECONDS = 1.0
+_HEADINGS = ("Mode", "Source", "Frequency (Hz)", "Amplitude", "SNR (dB)", "Sigma", "Age (s)")
+_BAR_WIDTH, _BAR_RANGE_DB = 16, 60
+
+
+def show(session: Session) -> None:
+    """Until the session ends or is stopped. Into a pipe, it prints a table for each second of signal."""
+    console, board = Console(highlight=False), _Board()
+    if console.is_terminal and not console.is_dumb_terminal:
+        with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
+            while _advance(session, board):
+                live.update(board.draw(session.status, console.height - 6), refresh=True)
+    else:
+        console.width, due = 120, _PRINT_SECONDS
+        while _advance(session, board):
+            if board.seconds >= due:
+                due = (board.seconds // _PRINT_SECONDS + 1) * _PRINT_SECONDS
+                with console.capture() as capture:  # Printed by us, since rich exits with 1 on a closed pipe.
+                    console.print(board.draw(session.status, sys.maxsize))
+                print(capture.get(), flush=True)
+    status = session.status
+    print(f"{status.seconds:.1f} s of input, {board.count} modes, {status.dropouts} dropouts.", file=sys.stderr)
+
+
+def _advance(session: Session, board: _Board) -> bool:
+    time.sleep(_FRAME_SECONDS)
+    status = session.status
+    for part in session.poll():
+        board.add(part)
+    for notice in session.notices():
+        if notice.text != session.status.error:  # That one is said on the way out.
+            print(f"streamsep: {notice.text}", file=sys.stderr)
+    return not (status.ended or status.stopped)
+
+
+class _Board:
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self.count = 0
+        self._living: dict[int, tuple[float, int | None, Any]] = {}  # Time of birth, source, and the latest instant.
+
+    def add(self, part: Separation) -> None:
+        self.seconds = (part.start + len(part.residual)) / part.fs
+        self.count += sum(mode.id not in self._living for mode in part.modes)
+        self._living = {
+            mode.id: (self._living.get(mode.id, [mode.start / part.fs])[0], mode.source, latest(mode))
+            for mode in part.modes
+            if not mode.ended
+        }
+
+    def draw(self, status: Status, most_rows: int) -> Group:
+        """The strongest modes, in order of frequency."""
+        strongest = sorted(self._living, key=lambda id: -self._living[id][2]["amplitude"])[: max(1, most_rows)]
+        full = status.full_scale or max((self._living[id][2]["amplitude"] for id in strongest), default=1.0)
+        table = Table(box=None, pad_edge=False)
+        for heading in _HEADINGS:
+            table.add_column(heading, justify="right", no_wrap=True)
+        table.add_column("Level", no_wrap=True, style="cyan")
+        for id in sorted(strongest, key=lambda id: self._living[id][2]["frequency"]):
+            born, source, now = self._living[id]
+            table.add_row(
+                str(id),
+                "" if source is None else str(source),
+                f"{now['frequency']:#.5g}".rstrip("."),
+                f"{now['amplitude']:#.3g}".rstrip("."),
+                f"{now['snr_db']:.0f}",
+                f"{now['sigma']:.1f}",
+                f"{self.seconds - born:.1f}",
+                _bar(now["amplitude"], full),
+            )
+        hidden = len(self._living) - len(strongest)
+        notes = [Text(f"and {hidden} weaker")] if hidden else [] if strongest else [Text("No modes just now.")]
+        alerts = [
+            Text(text, "bold red") for text in (status.problem, status.clipping and "The input is clipping.") if text
+        ]
+        return Group(Text(_headline(status, self.seconds), "bold"), *alerts, table, *notes)
+
+
+def _headline(status: Status, seconds: float) -> str:
+    if status.full_scale:
+        peak = f"{20 * math.log10(max(status.peak / status.full_scale, 1e-6)):.0f} dB"
+    else:
+        peak = f"{status.peak:.3g} {status.unit}".rstrip()
+    facts = [status.input, f"{status.fs:g} Hz", f"{seconds:.1f} s", f"peak {peak}", f"load {status.load:.0%}"]
+    if status.delay is not None:
+        facts.append(f"delay {status.delay * 1000:.0f} ms")
+    facts.append(f"dropouts {status.dropouts}")
+    if status.recording:
+        facts.append("recording")
+    return " | ".join(facts)
+
+
+def _bar(amplitude: float, full: float) -> str:
+    share = 1 + 20 * math.log10(amplitude / full) / _BAR_RANGE_DB if amplitude > 0 else 0
+    return ("=" * round(_BAR_WIDTH * min(share, 1))).ljust(_BAR_WIDTH)

@@ -1,0 +1,52 @@
+"""A `Separation` as a few flat buffers. Pickling its many small arrays one by one costs more than separating."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamsep.results import INSTANT, Array, Mode, Separation
+
+
+class Packed(NamedTuple):
+    bare: Separation
+    """Without its modes."""
+    heads: list[tuple[int, int, int, int, int | None, bool]]
+    """Each mode's id, start, counts of samples and of knots, source and end."""
+    curves: list[Array]
+    """All the waveforms end to end; then the frequencies, and the amplitudes."""
+    knots: bytearray
+
+
+def pack(part: Separation) -> Packed:
+    modes = part.modes
+    return Packed(
+        Separation(part.start, [], part.trend, part.residual, part.missing, part.fs, part.settings),
+        [(mode.id, mode.start, len(mode.waveform), len(mode._knots), mode.source, mode.ended) for mode in modes],
+        [np.concatenate([getattr(m, name) for m in modes]) for name in ("waveform", "frequency", "amplitude") if modes],
+        bytearray().join(mode._knots.tobytes() for mode in modes),
+    )
+
+
+def unpack(packed: Packed) -> Separation:
+    part, knots = packed.bare, np.frombuffer(packed.knots, INSTANT)
+    sample = knot = 0
+    for id, start, samples, count, source, ended in packed.heads:
+        waveform, frequency, amplitude = (curve[sample : sample + samples] for curve in packed.curves)
+        part.modes.append(Mode(id, start, waveform, frequency, amplitude, knots[knot : knot + count], source, ended))
+        sample, knot = sample + samples, knot + count
+    return part
+
+
+def weight(part: Separation) -> int:
+    """About how many 8-byte numbers a part takes up."""
+    return _weight(len(part.residual), len(part.modes))
+
+
+def packed_weight(packed: Packed) -> int:
+    return _weight(len(packed.bare.residual), len(packed.heads))
+
+
+def _weight(samples: int, modes: int) -> int:
+    return (3 * samples + 100) * (1 + modes)

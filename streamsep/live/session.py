@@ -1,0 +1,222 @@
+"""A live session: an input, the separator, the mixer, the speaker and the recorder, all changeable while it runs."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from streamsep.errors import StreamsepError
+from streamsep.io.buffer import Buffer
+from streamsep.io.devices import DEFAULT_BUFFER
+from streamsep.io.source import Notice, Source
+from streamsep.io.speaker import audible, check_audible
+from streamsep.live.meter import MeteredInput
+from streamsep.live.mixer import Mix, Mixer
+from streamsep.live.output import Output
+from streamsep.live.packing import weight
+from streamsep.live.pipeline import Pipeline
+from streamsep.live.recorder import Recorder
+from streamsep.live.status import Status
+from streamsep.live.worker import Worker
+from streamsep.results import Array, Separation
+from streamsep.separator import warm_up
+from streamsep.settings import resolve
+
+Opener = Callable[[], Source]
+
+DISPLAY_VALUES = 8_000_000
+"""How many numbers may wait for a display: 64 MB, which is 2.5 s of 20 modes at 48 kHz."""
+MOST_NOTICES = 256
+_BACKLOG_SECONDS = 2.0
+_FINISH_SECONDS = 3.0
+
+
+class Session:
+    """It starts at once. `poll`, `notices`, `status` and `set_mix` never block, and suit any thread.
+
+    The other methods may take a second, one thread at a time. If one raises a `StreamsepError`, the old state runs on.
+    """
+
+    def __init__(
+        self,
+        opener: Opener,
+        settings: Mapping[str, Any] | None = None,
+        mix: Mix | None = None,
+        output: int | str | None = None,
+        channel: int | None = None,
+        buffer: float | None = None,
+        duration: float | None = None,
+        record: str | os.PathLike[str] | None = None,
+        sink: Callable[[Separation], None] | None = None,
+    ) -> None:
+        """`sink` sees every part, in the worker's thread, and so must be quick."""
+        self.mix = mix or Mix()
+        self._sink = sink
+        self._given = dict(settings or {})
+        self._parts: Buffer[Separation] = Buffer(DISPLAY_VALUES, lossless=False)
+        self._notices: Buffer[Notice] = Buffer(MOST_NOTICES, lossless=False)
+        self._output = Output(output, buffer or DEFAULT_BUFFER, self._notices.put)
+        self._recorder: Recorder | None = None
+        self._record_to = Path()
+        self._earlier_dropouts = 0
+        self._final_dropouts: int | None = None
+        self._stopped = self._closed = False
+        source = opener()
+        try:
+            self._prepare(self._admit(source, channel, duration), first_id=0)
+            if self.mix.play:
+                check_audible(source.fs)
+                self._output.play_at(source.fs, wait=True)
+            if record is not None:
+                self.start_recording(record)
+            source.start()
+        except BaseException:
+            source.close()
+            self._output.close()
+            self.stop_recording()
+            raise
+        self._worker.start()
+
+    def __enter__(self) -> Session:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def poll(self) -> list[Separation]:
+        """What is new. A caller that falls seconds behind loses the oldest."""
+        return self._parts.take(0)
+
+    def notices(self) -> list[Notice]:
+        return self._notices.take(0)
+
+    @property
+    def status(self) -> Status:
+        input, worker, speaker, recorder = self._input, self._worker, self._output.speaker, self._recorder
+        sounding = speaker is not None and speaker.connected and not worker.ended and not worker.problem
+        return Status(
+            input=input.name,
+            output=speaker.name if speaker else None,
+            fs=input.fs,
+            unit=input.unit,
+            channels=tuple(input.source.channels),
+            channel=input.channel,
+            settings=worker.pipeline.settings,
+            given=dict(self._given),
+            audible=audible(input.fs),
+            seconds=input.frames / input.fs,
+            peak=input.peak,
+            full_scale=input.full_scale,
+            clipping=input.clipping,
+            delay=self._delay if sounding else None,
+            load=worker.load,
+            dropouts=self._dropouts() if self._final_dropouts is None else self._final_dropouts,
+            problem=worker.problem or self._output.problem,
+            recording=str(recorder.folder) if recorder and not recorder.failed else None,
+            ended=worker.ended and not self._replacing,
+            stopped=self._stopped or (worker.ended and input.frames >= input.limit),
+            error=worker.error,
+        )
+
+    def request_stop(self) -> None:
+        """Only sets `status.stopped`, so it is safe in a signal handler."""
+        self._stopped = True
+
+    def set_mix(self, mix: Mix) -> None:
+        """The speaker opens when `mix.play` is set, and closes when it is None."""
+        self.mix = self._worker.mixer.mix = mix
+        self._output.play_at(self._input.fs if mix.play and audible(self._input.fs) else None, wait=False)
+
+    def set_settings(self, settings: Mapping[str, Any]) -> None:
+        self._worker.pipeline.retune(settings)
+        self._given = dict(settings)
+
+    def set_channel(self, channel: int | None) -> None:
+        self._input.select(channel)
+
+    def set_output(self, device: int | str | None) -> None:
+        self._output.choose(device)
+
+    def set_input(self, opener: Opener) -> None:
+        """Sample indices begin again at 0. A recording goes on in a new folder."""
+        old, recording, source = self._input, self._recorder is not None, opener()
+        try:
+            left = max(0.0, old.limit - old.frames) / old.fs if isinstance(old.limit, int) else None
+            input = self._admit(source, None, left)
+            source.start()
+        except BaseException:
+            source.close()
+            raise
+        self._replacing = True
+        self._worker.finish(_FINISH_SECONDS)
+        self._earlier_dropouts += self._worker.dropouts
+        self._prepare(input, self._worker.pipeline.next_id)
+        self.set_mix(self.mix)
+        try:
+            if recording:
+                self.start_recording(self._record_to)
+        except StreamsepError as error:
+            self._notices.put(Notice("error", str(error)))
+        self._worker.start()
+
+    def start_recording(self, folder: str | os.PathLike[str]) -> None:
+        """Into `folder`, or if that is not empty, into a new one inside it."""
+        recorder = Recorder(Path(folder), self._input, self._worker.pipeline.settings, self._notices.put)
+        self.stop_recording()
+        self._recorder, self._record_to = recorder, Path(folder)
+        self._notices.put(Notice("recording", f"Recording to {recorder.folder}."))
+
+    def stop_recording(self) -> None:
+        recorder, self._recorder = self._recorder, None
+        if recorder:
+            recorder.close()
+
+    def close(self) -> None:
+        """Finish the recording and release the devices. Every step has a time limit."""
+        if not self._closed:
+            self._closed = self._stopped = True
+            self._worker.finish(_FINISH_SECONDS)
+            self._output.close()
+            self.stop_recording()
+
+    def _admit(self, source: Source, channel: int | None, duration: float | None) -> MeteredInput:
+        """Refuse what cannot work, and only then sit through a cold compile; no device is open yet."""
+        if channel is None and source.full_scale is None:
+            channel = 0  # Unlike microphones, sensors measure different things, and their mean means nothing.
+        input = MeteredInput(source, channel, duration)
+        resolve(source.fs, **self._given)
+        warm_up()
+        return input
+
+    def _prepare(self, input: MeteredInput, first_id: int) -> None:
+        pipeline = Pipeline(input, self._given, backlog=_BACKLOG_SECONDS, first_id=first_id)
+        mixer = Mixer(input.fs, self.mix)
+        self._worker = Worker(pipeline, mixer, self._deliver, self._play, self._notices.put, self._on_end)
+        self._input, self._final_dropouts, self._replacing = input, None, False
+        self._delay: float | None = None
+
+    def _play(self, sound: Array, age: float) -> None:
+        self._output.write(sound)
+        if speaker := self._output.speaker:
+            delay = age + speaker.delay
+            self._delay = delay if self._delay is None else self._delay + 0.05 * (delay - self._delay)
+
+    def _deliver(self, part: Separation, mixed: Array) -> None:
+        if recorder := self._recorder:
+            recorder.write(part, mixed)
+        if self._sink:
+            self._sink(part)
+        self._parts.put(part, weight(part))
+
+    def _on_end(self) -> None:
+        self._final_dropouts = self._dropouts()  # The speaker now runs dry, which is no fault.
+        self.stop_recording()
+        speaker = self._output.speaker
+        if speaker and not self._closed and not self._replacing:
+            time.sleep(min(speaker.delay, _FINISH_SECONDS))
+
+    def _dropouts(self) -> int:
+        return self._earlier_dropouts + self._worker.dropouts + self._output.dropouts
