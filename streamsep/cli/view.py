@@ -1,0 +1,58 @@
+"""`streamsep view`: a file or a folder of results in the window."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from streamsep.cli.file_options import add_file_options, given_file_options
+from streamsep.cli.options import add_settings, given_settings
+from streamsep.cli.screen import window_problem
+from streamsep.errors import StreamsepError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "path",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="a recording, or a folder that `streamsep separate` wrote; without one, the window offers a choice",
+    )
+    add_file_options(parser)
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if problem := window_problem():
+        raise StreamsepError(f"{problem} `streamsep separate FILE -o DIR` needs no window, and saves a picture.")
+    options, given = given_file_options(args), given_settings(args)
+    recording = None if args.path is None else _check(args.path, options, given)
+
+    from streamsep_gui.app import run_view
+
+    return run_view(args.path, options, given, recording)
+
+
+def _check(path: Path, options: dict[str, Any], given: dict[str, Any]) -> Any:
+    """Refuse in the terminal what cannot work. The result is the opened recording, unless the window must ask first."""
+    from streamsep.io.defaults import choose_settings
+    from streamsep.io.reading import open_recording
+    from streamsep.io.recording import ChoiceNeeded
+    from streamsep.io.stored import Stored
+    from streamsep.settings import resolve
+
+    if path.is_dir():
+        Stored(path)
+        if options or given:
+            raise StreamsepError(
+                f"{path} holds finished results, which no flag can change. View the recording instead."
+            )
+        return None
+    try:
+        recording = open_recording(path, **options)
+    except ChoiceNeeded:
+        return None
+    resolve(recording.fs, **choose_settings(recording, given))
+    return recording
