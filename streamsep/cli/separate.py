@@ -1,0 +1,114 @@
+"""`streamsep separate`: a file to a folder of results."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from streamsep.cli.file_options import add_file_options, given_file_options
+from streamsep.cli.options import add_settings, given_settings
+from streamsep.cli.output_options import add_output_options, given_outputs
+from streamsep.cli.progress import progress
+
+if TYPE_CHECKING:
+    from streamsep.io.folder import Outputs
+    from streamsep.io.job import Report
+    from streamsep.io.recording import Recording
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="audio, a table in text or .xlsx, .npy, .mat or EDF")
+    add_output_options(parser, overwrite="replace earlier results in the folder")
+    add_file_options(parser, several=True)
+    parser.add_argument("--all-columns", action="store_true", help="each column or channel, into a folder of its own")
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from streamsep.io.defaults import choose_settings, describe_settings
+    from streamsep.io.folder import Outputs
+    from streamsep.io.reading import open_columns
+    from streamsep.io.staging import check_free, folder_name
+    from streamsep.settings import resolve
+
+    outputs, options, given = Outputs(**given_outputs(args)), given_file_options(args), given_settings(args)
+    path, folder, columns = Path(args.file), Path(args.output), options.pop("column", None)
+    several = args.all_columns or len(columns or ()) > 1
+    if not several:
+        check_free(folder, outputs.overwrite, path)  # Before a long table is read.
+    recordings = open_columns(args.file, [] if args.all_columns else columns, **options)
+    names = [recording.name for recording in recordings]
+    folders = [folder / folder_name(names, at) for at in range(len(names))] if several else [folder]
+    settings = [resolve(recording.fs, **choose_settings(recording, given)) for recording in recordings]
+    for own in folders:
+        check_free(own, outputs.overwrite, path)
+
+    warnings = recordings[0].warnings
+    _warn(warnings)
+    said = len(warnings)
+    for recording, chosen in zip(recordings, settings, strict=True):
+        print(f"{recording.describe()}; {describe_settings(chosen)}", file=sys.stderr)
+    reports = _separate_all(recordings, folders, given, outputs)
+    _warn(warnings[said:])
+    print("\n\n".join(_table(report, own) for report, own in zip(reports, folders, strict=True)))
+    return 0
+
+
+def _warn(messages: list[str]) -> None:
+    for message in dict.fromkeys(messages):
+        print(f"streamsep: warning: {message}", file=sys.stderr)
+
+
+def _separate_all(
+    recordings: list[Recording], folders: list[Path], given: dict[str, Any], outputs: Outputs
+) -> list[Report]:
+    from streamsep.io.job import separate_recording
+    from streamsep.separator import warm_up
+
+    warm_up()
+    stop = threading.Event()
+    with progress("Separating", sum(recording.length for recording in recordings)) as advance:
+        if len(recordings) == 1:
+            return [separate_recording(recordings[0], folders[0], given, outputs, advance)]
+
+        def step(done: int) -> None:
+            if stop.is_set():
+                raise KeyboardInterrupt  # Each thread then clears its unfinished folder away.
+            advance(done)
+
+        pool = ThreadPoolExecutor(os.cpu_count())
+        try:
+            pairs = zip(recordings, folders, strict=True)
+            futures = [pool.submit(separate_recording, one, own, given, outputs, step) for one, own in pairs]
+            for future in as_completed(futures):
+                future.result()
+            return [future.result() for future in futures]
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def _table(report: Report, folder: Path) -> str:
+    """The strongest modes, from low to high."""
+    from streamsep.io.cells import printable
+
+    facts, where = report.facts, printable(str(folder))
+    count, modes = facts["mode_count"], sorted(report.strongest, key=lambda mode: mode["median_frequency_hz"] or 0)
+    if not count:
+        return f"No modes were found. Try another band, or a longer --latency. Results are in {where}"
+    rows = [("mode", "frequency (Hz)", "rms", "from (s)", "to (s)", "source")]
+    for mode in modes:
+        numbers = (("median_frequency_hz", ".6g"), ("rms", ".3g"), ("start_s", ".5g"), ("end_s", ".5g"))
+        cells = [format(mode[name] or 0, form) for name, form in numbers]
+        rows.append((str(mode["id"]), *cells, "-" if mode["source"] is None else str(mode["source"])))  # type: ignore[arg-type]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+    found = (
+        f"The strongest {len(modes)} of {count:,} modes" if count > len(modes) else f"{count} mode{'s' * (count > 1)}"
+    )
+    return "\n".join([*lines, f"{found}. Results are in {where}"])
