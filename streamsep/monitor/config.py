@@ -246,5 +246,6 @@ def _check_limits(rule: Rule, table: Table) -> None:
             raise table.wrong(key, f"inside the band in which the mode is looked for, {low:g} to {high:g}")
     if rule.min_amplitude == 0 and rule.hysteresis and rule.when in ("appears", "vanishes"):
         raise SettingsError(f"In {table.where}, hysteresis is a margin on min_amplitude, so give that too.")
-    if max(low, rule.min + rule.margin()) >= min(high, rule.max - rule.margin()):
+    never_clears = rule.when == "appears" and rule.margin() >= rule.min_amplitude > 0
+    if never_clears or max(low, rule.min + rule.margin()) >= min(high, rule.max - rule.margin()):
         raise table.wrong("hysteresis", "small enough to leave a range in which the alarm clears")

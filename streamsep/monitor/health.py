@@ -16,15 +16,18 @@ Report = tuple[int, dict[str, Any]]
 
 REMINDER_SECONDS = 60.0
 _SHORTEST_STUCK = 32
+_TOP_STEP = 1 - 2**-15  # The highest 16-bit sample is this far under full scale.
 
 
 class Health:
     """Checks raw samples. What it says of a sample is final once `window` more have been fed."""
 
-    def __init__(self, fs: float, window: int, rails: tuple[float, float] | None) -> None:
+    def __init__(self, fs: float, window: int, rails: tuple[float, float] | None, full_scale: float | None) -> None:
+        """Samples clip at `rails` if given, or else at ±`full_scale`; with neither, flat tops tell."""
         self.totals: Counter[str] = Counter()
         """Samples affected so far, by reason."""
         self._fs, self._window, self._rails = fs, window, rails
+        self._full_scale = full_scale
         self._flat = FlatRuns(min(max(_SHORTEST_STUCK, round(fs)), window // 2))
         self._jumps = Jumps(window)
         self._found_jumps: deque[tuple[int, float]] = deque()
@@ -44,6 +47,8 @@ class Health:
             self._found_jumps.extend(self._jumps.feed(block))
         if self._rails is not None:
             clipped = spans_of((block <= self._rails[0]) | (block >= self._rails[1]), start)
+        elif self._full_scale is not None:
+            clipped = self._at_full_scale(np.abs(block) / self._full_scale, start, clipped)
         self._note("stuck", stuck)
         self._note("clipping", clipped)
         _extend(self._stuck, stuck)
@@ -79,6 +84,14 @@ class Health:
             self._holes.popleft()
         while self._stuck and self._stuck[0][1] < before:
             self._stuck.popleft()
+
+    def _at_full_scale(self, size: Array, start: int, flat_tops: list[Span]) -> list[Span]:
+        beyond = np.flatnonzero(size > 1.01)
+        if not len(beyond):
+            return spans_of(size >= _TOP_STEP, start)
+        self._full_scale = None  # Floating-point audio need not keep to it.
+        before = spans_of(size[: beyond[0]] >= _TOP_STEP, start)
+        return before + [span for span in flat_tops if span[0] >= start + beyond[0]]
 
     def _note(self, reason: str, spans: list[Span]) -> None:
         if spans:

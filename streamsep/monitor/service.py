@@ -41,6 +41,7 @@ def run(address: str, config: Config, stop: Stop, say: Say) -> None:
         pipeline = stack.enter_context(Pipeline(open_source(address, **config.source), config.separation))
         watcher = Watcher(pipeline.source, pipeline.settings, config, say)
         fan.lossless = not pipeline.source.live
+        pipeline.source.start()
         stop.action = pipeline.stop
         say(_introduction(pipeline))
         try:

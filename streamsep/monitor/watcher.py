@@ -22,7 +22,6 @@ from streamsep.settings import Settings
 
 MAX_STEP = 1 << 16
 _SHORTEST_WINDOW = 64
-_FULL_SCALE_SHARE = 1 - 2**-15  # The top step of 16-bit audio is this far under full scale.
 _FOREVER = 1 << 62
 
 
@@ -34,7 +33,7 @@ class Watcher:
         count = len(self._channels)
         self._window = max(_SHORTEST_WINDOW, math.ceil(settings.latency * source.fs))
         self.every = frame_interval(config, source.fs)
-        self.health = [Health(source.fs, self._window, _rails(source, config)) for _ in range(count)]
+        self.health = [Health(source.fs, self._window, config.clip, source.full_scale) for _ in range(count)]
         self.samples = 0
         self._stamper = Stamper(source.fs, self._channels)
         self._frames = Sampler(self.every * source.fs, count)
@@ -215,12 +214,6 @@ def check_bands(config: Config, settings: Settings) -> None:
                 f"The band of {owner}, {low:g} to {high:g} Hz, lies outside the {settings.fmin:g} to "
                 f"{settings.fmax:g} Hz searched for modes. Change the band, or fmin and fmax."
             )
-
-
-def _rails(source: Source, config: Config) -> tuple[float, float] | None:
-    if config.clip or source.full_scale is None:
-        return config.clip
-    return -source.full_scale * _FULL_SCALE_SHARE, source.full_scale * _FULL_SCALE_SHARE
 
 
 def _by_frequency(reading: Reading) -> tuple[float, int]:

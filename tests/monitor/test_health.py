@@ -15,8 +15,8 @@ def signal(seconds=120, noise=0.02, frequency=3.1):
     return np.sin(2 * np.pi * frequency * t) + noise * np.random.default_rng(1).standard_normal(len(t))
 
 
-def gaps(x, cuts=(), rails=None):
-    health, found, at = Health(FS, WINDOW, rails), [], 0
+def gaps(x, cuts=(), rails=None, full_scale=None):
+    health, found, at = Health(FS, WINDOW, rails, full_scale), [], 0
     for block in filter(len, np.split(x, sorted(cuts))):
         health.feed(block, at, "missing")
         at += len(block)
@@ -84,7 +84,12 @@ def test_known_rails_count_every_clipped_sample():
     assert gaps(x, rails=(-0.9, 0.9))[-1]["total"] == np.sum(np.abs(x) == 0.9)
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+def test_floating_point_audio_beyond_full_scale_has_not_clipped():
+    assert gaps(np.clip(signal(), -1, 1), full_scale=1.0)[0]["reason"] == "clipping"
+    assert gaps(3 * signal(), full_scale=1.0) == []
+
+
+@settings(max_examples=40)
 @given(st.lists(st.integers(0, 12000), max_size=60))
 def test_blocks_do_not_matter(cuts):
     assert gaps(faulty(), cuts) == gaps(faulty())

@@ -53,8 +53,9 @@ class Columns:
 
     def needs_more(self, rows: Sequence[Cells]) -> bool:
         """Whether the stamps cannot yet tell their own step: well, if the rate hangs on it, and else roughly."""
-        if self.time is None:
-            return False
+        if self.time is None:  # In batches, many rows may have shown only one stamp.
+            possible = filter(self._may_be_time, range(len(self._names)))
+            return any(0 < np.isfinite(self._column(rows, at)).sum() < 3 for at in possible)
         stamps = self._column(rows, self.time)
         if len(np.unique(stamps[np.isfinite(stamps)])) < _FEWEST_TICKS:
             return True
@@ -91,12 +92,17 @@ class Columns:
             lambda at: (
                 is_time_name(self._names[at].rpartition(".")[2]) or any(looks_like_date(r[at]) for r in rows[:4])
             ),
-            lambda at: may_be_time_name(self._names[at]) and self._rises(rows, at),
+            lambda at: self._may_be_time(at) and self._rises(rows, at),
             lambda at: at == 0 and self._rises(rows, 0) and self._could_be_unnamed_time(rows),
         ]
         columns = range(len(self._names) if len(self._names) > 1 else 0)
         found = [at for test in tests for at in columns if test(at) and not np.isnan(self._column(rows, at)).all()]
         return next((at for at in found if self._rises(rows, at, strictly=False)), found[0] if found else None)
+
+    def _may_be_time(self, at: int) -> bool:
+        """Unlike in a file, x is an axis of the sensor and T a temperature: a few rows of them may well rise."""
+        name = self._names[at]
+        return may_be_time_name(name) and name[0] not in "xX" and split_unit(name)[0] != "T"
 
     def _could_be_unnamed_time(self, rows: Sequence[Cells]) -> bool:
         start = float(np.nanmedian(self._column(rows, 0)))
@@ -109,7 +115,7 @@ class Columns:
         if not len(steps) or np.mean(steps >= 0) < 0.95 or not steps.any():
             return False
         low, high = np.percentile(steps, [15, 85])
-        return not strictly or bool(low > 0.8 * high) or self._names[at].casefold() in ("t", "ts")
+        return not strictly or bool(low > 0.8 * high) or (low > 0 and self._names[at] in ("t", "ts"))
 
     def _is_numeric(self, rows: Sequence[Cells], at: int) -> bool:
         """In batches, values that come once a message describe the batch and are no channel."""

@@ -18,6 +18,7 @@ from streamsep.io.stamps import looks_like_date
 
 Cells = list[str]
 _UNIT = re.compile(r"\s*([(\[].*[)\]]|[mµunkM]?(s|V|A|g|Pa|Hz|N|W|m|m/s\S*)|%|°\w?|-|(?i:seconds?|volts?|counts?))?\s*")
+_PROSE = re.compile(r"^[^(\[]* \d[\d.]* \w|[!:]$|\.\.\.")
 _ONE_NAME = re.compile(r"[^\W\d][\w\[\]/-]*( ?[(\[].*[)\]])?")
 
 
@@ -53,7 +54,8 @@ class Delimited(Layout):
         common = Counter(shape for shape in shapes if any(shape)).most_common(1)
         usual = common[0][0] if common else ()
         self._width = len(usual)
-        self.first = next((at for at, row in enumerate(cells) if shapes[at] and self._fits(row, usual)), len(lines))
+        fitting = (at for at, row in enumerate(cells) if shapes[at] and self._fits(row, usual, lines[at]))
+        self.first = next(fitting, len(lines))
         data = (cell for row in cells[self.first :] for cell in row)
         self.decimal = decimal or (find_decimal(data) if self._separator != "," else None) or "."
         self._header: str | None = None
@@ -68,8 +70,10 @@ class Delimited(Layout):
         return [] if line == self._header else [cells]
 
     @staticmethod
-    def _fits(row: Cells, usual: tuple[bool, ...]) -> bool:
-        return len(row) == len(usual) and any(_shape(row)) and all(map(_is_value_or_missing, _where(row, usual)))
+    def _fits(row: Cells, usual: tuple[bool, ...], line: str) -> bool:
+        """Whether a line can be the first of the data. A sensor may begin with NaN; a dash is a banner's ruler."""
+        begins = any(_shape(row)) or "nan" in line.lower()
+        return begins and len(row) == len(usual) and all(map(_is_value_or_missing, _where(row, usual)))
 
     def _find_names(self, banner: Sequence[str], wanted: list[str]) -> list[str]:
         found = [""] * self._width
@@ -77,6 +81,8 @@ class Delimited(Layout):
             names = [printable(legible(cell)).strip() for cell in split(without_comment_mark(line), self._separator)]
             names = names[: self._width] if len(_trimmed(names)) <= self._width else []
             if len(names) != self._width or any(_shape(names)) or not any(names):
+                continue
+            if any(map(_PROSE.search, names)) and not any(name.casefold() in wanted for name in names):
                 continue
             if self._width == 1 and not (_ONE_NAME.fullmatch(names[0]) or names[0].casefold() in wanted):
                 continue

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import threading
 from collections.abc import Iterator
 
@@ -24,8 +25,8 @@ class Replay(Source):
         if any(recording.iq for recording in self._recordings):
             raise InputError(f"{request.path.name} holds complex samples, which only `separate` and `view` take.")
         self.name, self.fs, self.unit = request.path.name, first.fs, first.unit
-        names = [recording.name for recording in self._recordings]
-        self.channels = channel_names(names, range(len(names)))
+        self.full_scale = 1.0 if first.audio else None
+        self.channels = _names([recording.name for recording in self._recordings])
         self._closed = threading.Event()
 
     def __iter__(self) -> Iterator[Block | Notice]:
@@ -42,3 +43,9 @@ class Replay(Source):
 
     def close(self) -> None:
         self._closed.set()
+
+
+def _names(names: list[str]) -> list[str]:
+    """The names that the same columns would have in a pipe: a bare number where the file gives none."""
+    numbers = [match[1] for name in names if (match := re.fullmatch(r"(?:channel|column) (\d+)", name))]
+    return numbers if len(set(numbers)) == len(names) else channel_names(names, range(len(names)))

@@ -20,6 +20,9 @@ class _Derived(Source):
         self.name, self.fs, self.channels, self.live = source.name, source.fs, source.channels, source.live
         self.full_scale, self.unit = source.full_scale, source.unit
 
+    def start(self) -> None:
+        self._source.start()
+
     def close(self) -> None:
         self._source.close()
 

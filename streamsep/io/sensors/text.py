@@ -16,6 +16,7 @@ from streamsep.io.sensors.clocks import Absence, StampClock
 from streamsep.io.sensors.columns import Columns, stamp_step
 from streamsep.io.sensors.layout import Cells, find_layout
 from streamsep.io.sensors.links import Link
+from streamsep.io.sensors.records import parse_json
 from streamsep.io.sensors.splitter import TOO_LONG, LineSplitter, legible
 from streamsep.io.sensors.timeline import Row, Timeline
 from streamsep.io.source import Block, Notice, Source
@@ -43,6 +44,7 @@ class TextSource(Source):
         self.fs, clock = self._find_rate(rows)
         self._first_seconds = len(rows) / self.fs
         self._timeline = Timeline(self.fs, len(self.channels), clock, self._columns.is_wall_clock)
+        self._doubt_short_arrays()
         for message in request.warnings:
             warnings.warn(message, StreamsepWarning, stacklevel=1)
 
@@ -171,6 +173,14 @@ class TextSource(Source):
             self._request.warn(f"--fs {fs:g} is used, though the time stamps give {1 / step:.4g} Hz.")
             return float(fs), StampClock(step, stamps)
         return float(fs), StampClock(1 / fs, stamps)
+
+    def _doubt_short_arrays(self) -> None:
+        first = parse_json(self._backlog[self._layout.first])
+        if self._width is None and len(self.channels) == 1 and isinstance(first, list) and 1 < len(first) <= 9:
+            count = len(first)
+            self._request.warn(
+                f"Each array is read as {count} successive samples. If they are channels, give --channels {count}."
+            )
 
     def _too_long(self) -> InputError:
         return InputError(f"A line from {self.name} is past the limit of {MAX_LINE} characters. {self._link.hint}")

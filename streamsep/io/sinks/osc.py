@@ -34,7 +34,8 @@ class OscSink(Sink):
         except (OSError, UnicodeError) as error:
             raise SettingsError(f"Cannot find the OSC host {host!r}: {error}") from error
         # Most receivers listen on IPv4 only, and UDP would not tell us that nobody hears.
-        family, _, _, _, self._target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        family, *_, target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._target: Any = target
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
 
     def _deliver(self, line: Line) -> None:
