@@ -101,7 +101,7 @@ install_project() {
     stamp=$({ echo "$root"; cat "$root/pyproject.toml" "$root/setup.py"; } | cksum)
     grep -qs "^$stamp $extras" "$venv/installed" && return
     say "installing streamsep and its libraries; the first time, this takes a minute or two"
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[$extras]" ||
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "${root}[$extras]" ||
         die "pip could not install the libraries; its reason is above."
     echo "$stamp $extras" >"$venv/installed"
 }
