@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import os
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from streamsep.cli.running import add_session_arguments, run_in_terminal, run_in_window, use_window
+from streamsep.cli.running import add_session_arguments, run_in_terminal, run_in_window, why_terminal
 from streamsep.cli.sources import SPELLINGS, add_source_arguments, source_options
-from streamsep.errors import InputError
+from streamsep.errors import SettingsError
 
 if TYPE_CHECKING:
     from streamsep.io.source import Source
@@ -25,20 +26,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     opener, channel = _opener(args)
-    if use_window(args):
+    reason = why_terminal(args)
+    if reason is None:
         return run_in_window(opener, args, channel)
-    run_in_terminal(opener, args, channel)
+    run_in_terminal(opener, args, reason, channel)
     return 0
 
 
 def _opener(args: argparse.Namespace) -> tuple[Opener, int | None]:
     """How to open the input, and which of its channels to separate."""
-    kind, _, device = (args.source or "audio").partition(":")
-    if kind != "audio":
-        return partial(_open_sensor, args.source, {"pace": True} | source_options(args)), None
     from streamsep.io.audio import AudioInput
     from streamsep.io.devices import DEFAULT_BUFFER
 
+    options = source_options(args)
+    kind, _, device = (args.source or "audio").partition(":")
+    if kind != "audio":
+        return partial(_open_sensor, args.source, {"pace": _is_stored(args.source)} | options), None
+    for name in options.keys() - {"fs", "column", "pace"}:
+        raise SettingsError(f"--{name.replace('_', '-')} does not apply to an audio device.")
     return partial(AudioInput, args.input or device or None, args.fs, args.buffer or DEFAULT_BUFFER), _channel(args)
 
 
@@ -46,8 +51,13 @@ def _channel(args: argparse.Namespace) -> int | None:
     if not args.column:
         return None
     if len(args.column) > 1 or not str(args.column[0]).isdecimal():
-        raise InputError("For an audio device, --column takes the number of one channel, counted from 1.")
+        raise SettingsError("For an audio device, --channel takes the number of one channel, counted from 1.")
     return int(args.column[0]) - 1
+
+
+def _is_stored(spelling: str) -> bool:
+    """A file needs pacing. A pipe has its writer's pace, and a second clock would only add delay."""
+    return os.path.isfile(0 if spelling == "-" else spelling)
 
 
 def _open_sensor(spelling: str, options: dict[str, Any]) -> Source:

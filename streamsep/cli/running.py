@@ -37,13 +37,9 @@ def add_session_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
 
 
-def use_window(args: argparse.Namespace) -> bool:
-    """False if the user wants none or none can open, which is then said."""
-    if args.no_gui:
-        return False
-    if problem := window_problem():
-        print(f"streamsep: running in the terminal. {problem}", file=sys.stderr)
-    return not problem
+def why_terminal(args: argparse.Namespace) -> str | None:
+    """None for the window. Otherwise what stands in its way, which is nothing if the user asked for the terminal."""
+    return "" if args.no_gui else window_problem()
 
 
 def run_in_window(opener: Opener, args: argparse.Namespace, channel: int | None = None) -> int:
@@ -57,6 +53,7 @@ def run_in_window(opener: Opener, args: argparse.Namespace, channel: int | None 
 def run_in_terminal(
     opener: Opener,
     args: argparse.Namespace,
+    reason: str,
     channel: int | None = None,
     sink: Callable[[Separation], None] | None = None,
 ) -> bool:
@@ -66,6 +63,8 @@ def run_in_terminal(
 
     session = Session(opener, channel=channel, sink=sink, **_options(args))
     with _stop_on_signals(session.request_stop), session:
+        if reason:
+            print(f"streamsep: running in the terminal; Ctrl-C ends it. {reason}", file=sys.stderr)
         show(session)
         status = session.status
     if status.error:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import sys
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from rich.console import Console, Group
@@ -12,12 +14,12 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from streamsep.io.cells import printable
 from streamsep.live.session import Session
 from streamsep.live.status import Status
 from streamsep.results import Separation, latest
 
 _FRAME_SECONDS = 0.1
-_PRINT_SECONDS = 1.0
 _HEADINGS = ("Mode", "Source", "Frequency (Hz)", "Amplitude", "SNR (dB)", "Sigma", "Age (s)")
 _BAR_WIDTH, _BAR_RANGE_DB = 16, 60
 
@@ -26,41 +28,54 @@ def show(session: Session) -> None:
     """Until the session ends or is stopped. Into a pipe, it prints a table for each second of signal."""
     console, board = Console(highlight=False), _Board()
     if console.is_terminal and not console.is_dumb_terminal:
-        with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
-            while _advance(session, board):
-                live.update(board.draw(session.status, console.height - 6), refresh=True)
+        _redraw(session, board, console)
     else:
-        console.width, due = 120, _PRINT_SECONDS
-        while _advance(session, board):
-            if board.seconds >= due:
-                due = (board.seconds // _PRINT_SECONDS + 1) * _PRINT_SECONDS
-                with console.capture() as capture:  # Printed by us, since rich exits with 1 on a closed pipe.
-                    console.print(board.draw(session.status, sys.maxsize))
-                print(capture.get(), flush=True)
+        _print_each_second(session, board)
     status = session.status
-    print(f"{status.seconds:.1f} s of input, {board.count} modes, {status.dropouts} dropouts.", file=sys.stderr)
+    dropouts = f"{status.dropouts} dropout{'s' * (status.dropouts != 1)}"
+    print(f"{status.seconds:.1f} s of input from {printable(status.input)}, {dropouts}.", file=sys.stderr)
 
 
-def _advance(session: Session, board: _Board) -> bool:
-    time.sleep(_FRAME_SECONDS)
-    status = session.status
-    for part in session.poll():
+def _redraw(session: Session, board: _Board, console: Console) -> None:
+    with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
+        for parts in _frames(session):
+            for part in parts:
+                board.add(part)
+            if not session.status.ended:  # The last table stays, and should not be the empty one after the end.
+                live.update(board.draw(session.status, console.height - 6), refresh=True)
+
+
+def _print_each_second(session: Session, board: _Board) -> None:
+    console = Console(width=120, color_system=None)
+    for part in itertools.chain.from_iterable(_frames(session)):
+        before = board.seconds
         board.add(part)
-    for notice in session.notices():
-        if notice.text != session.status.error:  # That one is said on the way out.
-            print(f"streamsep: {notice.text}", file=sys.stderr)
-    return not (status.ended or status.stopped)
+        if int(board.seconds) > int(before):
+            with console.capture() as capture:  # Printed by us, since rich exits with 1 on a closed pipe.
+                console.print(board.draw(session.status, sys.maxsize))
+            print(capture.get(), flush=True)
+
+
+def _frames(session: Session) -> Iterator[list[Separation]]:
+    """The new parts of each moment. Notices go to standard error."""
+    while True:
+        time.sleep(_FRAME_SECONDS)
+        status = session.status
+        for notice in session.notices():
+            if notice.text != session.status.error:  # That one is said on the way out.
+                print(f"streamsep: {printable(notice.text)}", file=sys.stderr)
+        yield session.poll()
+        if status.ended or status.stopped:
+            return
 
 
 class _Board:
     def __init__(self) -> None:
         self.seconds = 0.0
-        self.count = 0
         self._living: dict[int, tuple[float, int | None, Any]] = {}  # Time of birth, source, and the latest instant.
 
     def add(self, part: Separation) -> None:
         self.seconds = (part.start + len(part.residual)) / part.fs
-        self.count += sum(mode.id not in self._living for mode in part.modes)
         self._living = {
             mode.id: (self._living.get(mode.id, [mode.start / part.fs])[0], mode.source, latest(mode))
             for mode in part.modes
@@ -69,8 +84,9 @@ class _Board:
 
     def draw(self, status: Status, most_rows: int) -> Group:
         """The strongest modes, in order of frequency."""
-        strongest = sorted(self._living, key=lambda id: -self._living[id][2]["amplitude"])[: max(1, most_rows)]
-        full = status.full_scale or max((self._living[id][2]["amplitude"] for id in strongest), default=1.0)
+        levels = {id: now["amplitude"] for id, (_, _, now) in self._living.items() if now["amplitude"] > 0}
+        strongest = sorted(levels, key=levels.__getitem__, reverse=True)[: max(1, most_rows)]
+        full = status.full_scale or max(levels.values(), default=1.0)
         table = Table(box=None, pad_edge=False)
         for heading in _HEADINGS:
             table.add_column(heading, justify="right", no_wrap=True)
@@ -87,7 +103,7 @@ class _Board:
                 f"{self.seconds - born:.1f}",
                 _bar(now["amplitude"], full),
             )
-        hidden = len(self._living) - len(strongest)
+        hidden = len(levels) - len(strongest)
         notes = [Text(f"and {hidden} weaker")] if hidden else [] if strongest else [Text("No modes just now.")]
         alerts = [
             Text(text, "bold red") for text in (status.problem, status.clipping and "The input is clipping.") if text
@@ -106,9 +122,9 @@ def _headline(status: Status, seconds: float) -> str:
     facts.append(f"dropouts {status.dropouts}")
     if status.recording:
         facts.append("recording")
-    return " | ".join(facts)
+    return printable(" | ".join(facts))
 
 
 def _bar(amplitude: float, full: float) -> str:
-    share = 1 + 20 * math.log10(amplitude / full) / _BAR_RANGE_DB if amplitude > 0 else 0
+    share = 1 + 20 * math.log10(amplitude / full) / _BAR_RANGE_DB
     return ("=" * round(_BAR_WIDTH * min(share, 1))).ljust(_BAR_WIDTH)

@@ -119,7 +119,7 @@ class _DeviceProcess(Child):
             if taken and taken[0][0] == "failed":
                 raise DeviceError(taken[0][1])
             if not taken and self.inbox.finished:
-                raise DeviceError(f"{subject} stopped.")
+                raise DeviceError(f"{subject} stopped: PortAudio or its driver crashed.")
             silent_ticks = 0 if taken else silent_ticks + 1
             yield taken[0] if taken else None
         raise DeviceError(f"{subject} does not answer.")

@@ -12,8 +12,8 @@ SECONDS = 12.0
 SCENES = "a hum under a whistle, two sweeps that cross, a tune over a steady tone, and a struck bell"
 
 
-def demo_source(loop: bool = True, paced: bool = True) -> Source:
-    source = ArraySource(demo_signal(), FS, paced=paced, loop=loop, block=512 if paced else None, name="demo")
+def demo_source(loop: bool = True) -> Source:
+    source = ArraySource(demo_signal(), FS, paced=True, loop=loop, name="demo")
     source.full_scale = 1.0
     return source
 

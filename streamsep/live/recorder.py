@@ -18,6 +18,7 @@ from streamsep.io.buffer import Relay
 from streamsep.io.growing_wav import GrowingWav
 from streamsep.io.source import LARGEST_BLOCK, Notice, Source
 from streamsep.io.speaker import audible
+from streamsep.io.tracks import TracksWriter, instants_of
 from streamsep.live.packing import weight
 from streamsep.results import Array, Separation, signal_of
 from streamsep.settings import Settings
@@ -32,8 +33,6 @@ class Recorder:
     """A thread does the writing, so a slow disk never holds up the sound. Time 0 is the first sample recorded."""
 
     def __init__(self, folder: Path, source: Source, settings: Settings, tell: Callable[[Notice], object]) -> None:
-        from streamsep.io.tracks import TracksWriter
-
         self.failed = False
         self._tell = tell
         self._files = contextlib.ExitStack()
@@ -45,8 +44,8 @@ class Recorder:
                 self._signals = _Sounds(self.folder, source.fs, self._files)
             else:
                 self._signals = _Table(self.folder, source.fs, settings.iq, self._files)
-            self._tracks_file = self._files.enter_context((self.folder / "tracks.csv").open("xb"))
-            self._tracks = TracksWriter(self._tracks_file, source.fs)
+            self._tracks = TracksWriter(self._files.enter_context((self.folder / "tracks.csv").open("xb")), source.fs)
+            self._tracks.flush()
         except OSError as error:
             self._close_files()
             raise StreamsepError(f"Cannot record to {folder}: {error.strerror}.") from error
@@ -83,13 +82,10 @@ class Recorder:
         self._bridge(part.start - self._origin - self._frames)
         self._signals.write(self._frames, np.where(part.missing, np.nan, signal_of(part)), mixed)
         self._frames += len(mixed)
-        rows = {mode.id: instants for mode in part.modes if len(instants := mode.instants)}
-        if rows:
-            instants = np.concatenate(list(rows.values()), dtype=part.modes[0].instants.dtype)
+        if part.modes:
+            instants, ids = instants_of(part)
             instants["sample"] -= self._origin
-            ids = np.repeat(list(rows), [len(own) for own in rows.values()])
-            order = np.argsort(instants["sample"], kind="stable")
-            self._tracks.write_instants(instants[order], ids[order])
+            self._tracks.write_instants(instants, ids)
         if time.monotonic() - self._flushed_at > _FLUSH_SECONDS:
             self._flush()
 
@@ -104,7 +100,6 @@ class Recorder:
 
     def _flush(self) -> None:
         self._tracks.flush()
-        self._tracks_file.flush()
         self._flushed_at = time.monotonic()
 
     def _close_files(self) -> None:
