@@ -4,7 +4,7 @@
 RUN_PACKAGES="
     libportaudio2 libpulse0
     libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcommon0 fonts-dejavu-core
-    libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxkbcommon-x11-0"
+    libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxkbcommon-x11-0 libwayland-cursor0"
 # The last row builds loristrck where it has no wheel.
 TEST_PACKAGES="
     git xvfb xauth xdotool pulseaudio pulseaudio-utils libasound2-plugins mosquitto openssl
