@@ -39,6 +39,7 @@ def application() -> QApplication:
     if _application is None:
         _application = QApplication(["streamsep"])
         theme.apply(_application)
+        sys.setswitchinterval(_SWITCH_SECONDS)
     return _application
 
 
@@ -81,9 +82,7 @@ def _run(window: Window) -> None:
             window.banner.say(text)
 
     handlers = {number: signal.signal(number, leave) for number in (signal.SIGINT, signal.SIGTERM)}
-    hook, interval = sys.excepthook, sys.getswitchinterval()
-    sys.excepthook = report
-    sys.setswitchinterval(_SWITCH_SECONDS)
+    hook, sys.excepthook = sys.excepthook, report
     try:
         window.closed.connect(QApplication.exit)
         window.show()
@@ -91,6 +90,5 @@ def _run(window: Window) -> None:
     finally:
         window.close()
         sys.excepthook = hook
-        sys.setswitchinterval(interval)
         for number, handler in handlers.items():
             signal.signal(number, handler)

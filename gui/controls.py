@@ -71,11 +71,13 @@ class Controls:
         toolbar, inputs = window.toolbar, window.inputs
         heard = {play: text for play, text in HEARD.items() if play or status}
         toolbar.heard.offer(heard, window.mixing.mix.play if status else window.mixing.shown.play)
-        toolbar.heard.setEnabled(window.plots.history is not None and (window.transport.can_play or not status))
+        toolbar.heard.setEnabled(window.plots.history is not None)
         names = {device.name: device.name for device in inputs.devices if device.outputs}
         in_use = status.output if status and status.output in names else inputs.output
         toolbar.output.offer({None: "Default speaker"} | names, in_use)
-        toolbar.output.setEnabled(window.transport.can_play or inputs.feed is None)
+        silent = window.plots.history is not None and not window.transport.can_play
+        toolbar.reveal(toolbar.output, not silent)
+        toolbar.heard_label.setText("Choose" if silent else "Hear")
 
     def _show_commands(self, status: Status | None, file: FileFeed | None) -> None:
         window, transport = self._window, self._window.transport
@@ -132,7 +134,7 @@ def _channels(status: Status | None, file: FileFeed | None) -> tuple[dict[Any, s
 
 def _about(history: History, file: FileFeed | None) -> str:
     settings = history.settings
-    rate, low, high = (quantity(hz, "Hz", 5, trim=True) for hz in (history.fs, settings.fmin, settings.fmax))
+    rate, low, high = (quantity(hz, "Hz", 6, trim=True) for hz in (history.fs, settings.fmin, settings.fmax))
     words = [
         f"Sampled at {rate}",
         f"band {low} to {high}",

@@ -15,7 +15,7 @@ from streamsep.live.mixer import Mix
 from streamsep.results import Array
 from streamsep_gui import palette
 from streamsep_gui.history import INPUT_HIGH, INPUT_LOW, RESIDUAL_HIGH, RESIDUAL_LOW, History
-from streamsep_gui.knots import analytic, by_mode, pick, tracks
+from streamsep_gui.knots import by_mode, oscillation, pick, tracks
 from streamsep_gui.scales import decibels
 from streamsep_gui.summary import RESIDUAL, Key
 from streamsep_gui.tiles import Frame
@@ -25,6 +25,7 @@ _PIXELS_PER_CYCLE = 3  # Below this a waveform is drawn as its envelope.
 _MOST_WAVEFORMS, _MOST_ENVELOPES = 6, 3
 _LINES = pg.Qt.internals.PrimitiveArray(QLineF, 4)
 _WEIGHTS_FROM_DB = (-52, -36, -22)  # Below the top of the picture's levels.
+_STRONG_FROM_DB = -14
 _INPUT = "#39414F"
 _RESIDUAL = "#7D8798"
 
@@ -55,6 +56,7 @@ class Lines:
         self.heard = heard(knots, look.mix)
         level = decibels(np.sqrt(knots["amplitude"]) * np.sqrt(knots["amplitude"][self._next]))
         self._weight = np.digitize(level - look.top_db, _WEIGHTS_FROM_DB)
+        self.strong = level - look.top_db > _STRONG_FROM_DB
 
     def draw(self, painter: QPainter, y: Array, styles: Sequence[Style], bright: Array) -> None:
         """`styles` has one for each weight, from the weakest up. The modes that are not `bright` are grey."""
@@ -85,7 +87,7 @@ class Lines:
                 ink.setAlpha(60)
                 painter.setBrush(ink)
                 x, y = np.append(self._x[rows], self._x[rows[::-1]]), np.append(lower[rows], upper[rows[::-1]])
-                painter.drawPolygon(pg.arrayToQPolygonF(x, y))
+                painter.drawPolygon(pg.functions.arrayToQPolygonF(x, y))
 
 
 def heard(knots: Array, mix: Mix) -> Array:
@@ -198,11 +200,11 @@ def _draw_envelopes(painter: QPainter, frame: Frame, envelopes: Array, colours: 
 
 
 def _draw_oscillation(painter: QPainter, frame: Frame, history: History, sound: Array, ink: QColor) -> None:
-    samples = frame.start + frame.per_pixel * np.arange(-1, frame.width + 1.5, 0.5)
-    samples = samples[(samples >= sound["sample"].min()) & (samples <= sound["sample"].max())]
-    waves = (analytic(track, samples, history.fs) for track in tracks(sound))
-    total = np.sum([amplitude * np.cos(phase) for amplitude, phase in waves], axis=0)
-    draw_curve(painter, frame, samples, total, ink, 1.2)
+    step = frame.per_pixel / 2
+    samples = frame.start + step * np.arange(-2, 2 * frame.width + 3)
+    total = np.sum([oscillation(track, samples[0], step, len(samples), history.fs) for track in tracks(sound)], axis=0)
+    alive = (samples >= sound["sample"].min()) & (samples < sound["sample"].max())
+    draw_curve(painter, frame, samples[alive], total.real[alive], ink, 1.2)
 
 
 def _fill(painter: QPainter, frame: Frame, pixels: Array, low: Array, high: Array, ink: QColor) -> None:

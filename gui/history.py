@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from streamsep.io.rebuild import rebuild
 from streamsep.results import Array, Mode, Separation, mode_sum
 from streamsep.scalogram import Scalogram
 from streamsep.settings import Settings
-from streamsep_gui.knots import KNOT, analytic, instants_of, merged, tracks
+from streamsep_gui.knots import KNOT, instants_of, merged, tracks
 from streamsep_gui.ridges import Ridges
 from streamsep_gui.scales import FrequencyScale, decibels
 from streamsep_gui.tape import FAN, LEVELS, DiskTape, Pyramid, Ring, Tape, level_for
@@ -138,7 +139,7 @@ class History:
         start, samples = self.samples(start, stop)
         stop, modes, births = start + len(samples), [], {}
         for track in tracks(self.knots(start, stop)[0]):
-            begin, end = max(start, int(track["sample"][0])), min(stop, int(track["sample"][-1]) + 1)
+            begin, end = max(start, int(track["sample"][0])), min(stop, int(track["sample"][-1]))
             if begin < end:
                 modes.append(self._mode(track, begin, end, waveforms, end < stop))
                 births[modes[-1].id] = float(track["birth_hz"][0])
@@ -148,14 +149,12 @@ class History:
         return part, births
 
     def _mode(self, track: Array, begin: int, end: int, waveforms: bool, ended: bool) -> Mode:
+        instants = instants_of(track)
         waveform = frequency = amplitude = np.zeros(end - begin)
         if waveforms:
-            samples = np.arange(begin, end)
-            amplitude, phase = analytic(track, samples, self.fs)
-            waveform = amplitude * (np.exp(1j * phase) if self.settings.iq else np.cos(phase))
-            frequency = np.interp(samples, track["sample"], track["frequency"])
+            waveform, frequency, amplitude = rebuild(instants, begin, end, self.fs, self.settings.iq)
         before, last = np.searchsorted(track["sample"], (begin, end))
-        instants = instants_of(track[max(before - 1, 0) : last])
+        instants = instants[max(before - 1, 0) : last]
         source = int(instants["source"][-1])
         mode = int(track["mode"][0])
         return Mode(mode, begin, waveform, frequency, amplitude, instants, source if source >= 0 else None, ended)

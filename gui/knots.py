@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from streamsep.results import INSTANT, Array, Mode, Separation, latest, mode_sum
+from streamsep.io.rebuild import closed, rebuild
+from streamsep.results import INSTANT, Array, Mode, Separation, mode_sum
 
 _FLAGS = ("well_separated", "near_edge")
 _MEASURED = tuple(name for name in INSTANT.names or () if name not in ("sample", "source", *_FLAGS))
@@ -37,7 +39,8 @@ def pick(knots: Array, which: Array) -> Array:
 def merged(parts: Sequence[Separation]) -> Separation:
     """Consecutive parts as one, as `results.join` gives but many times quicker, for leaving out the waveforms.
 
-    The residual takes them up, so it is the input less its trend. A mode keeps its knots and its first frequency.
+    The residual takes them up, so it is the input less its trend. A mode keeps its knots, its first frequency and its
+    last amplitude.
     """
     pieces: dict[int, list[Mode]] = {}
     for part in parts:
@@ -49,7 +52,8 @@ def merged(parts: Sequence[Separation]) -> Separation:
         knots = joined([mode._knots for mode in run], INSTANT)
         knots = pick(knots, np.append(True, np.diff(knots["sample"]) > 0))  # A piece repeats its forerunner's last.
         silence = np.zeros(last.start + len(last.waveform) - first.start, np.float32)
-        modes.append(Mode(first.id, first.start, silence, first.frequency[:1], silence, knots, last.source, last.ended))
+        ends = first.frequency[:1], last.amplitude[-1:]
+        modes.append(Mode(first.id, first.start, silence, *ends, knots, last.source, last.ended))
     signal = np.concatenate([mode_sum(part) + part.residual for part in parts])
     trend, missing = (np.concatenate([getattr(part, name) for part in parts]) for name in ("trend", "missing"))
     return Separation(parts[0].start, modes, trend, signal, missing, parts[0].fs, parts[0].settings)
@@ -107,28 +111,19 @@ def thinned(knots: Array, cell: int, most: int) -> Array:
     return pick(knots, np.sort(order[rank < most]))
 
 
-def analytic(track: Array, samples: Array, fs: float) -> tuple[Array, Array]:
-    """One mode's amplitude and phase at any times; the amplitude is 0 outside its knots.
-
-    Between two knots the phase is the smoothest cubic that meets the phases and frequencies of both.
-    """
-    at = track["sample"]
-    amplitude = np.interp(samples, at, track["amplitude"], left=0, right=0)
-    if len(track) < 2:
-        return amplitude, np.full(len(samples), track["phase"][0], float)
-    length = np.maximum(np.diff(at), 1)
-    phase, speed = track["phase"].astype(float), track["frequency"].astype(float) * (2 * np.pi / fs)
-    start, change = speed[:-1] * length, np.diff(speed) * length
-    miss = (np.diff(phase) - start - change / 2 + np.pi) % (2 * np.pi) - np.pi
-    k = np.clip(np.searchsorted(at, samples, side="right") - 1, 0, len(length) - 1)
-    u = (samples - at[k]) / length[k]
-    return amplitude, phase[k] + u * (start[k] + u * ((change / 2 + 3 * miss)[k] - 2 * miss[k] * u))
+def oscillation(track: Array, origin: float, step: float, count: int, fs: float) -> Array:
+    """One mode's complex waveform at `count` times, `step` samples apart; 0 outside its knots."""
+    wave = np.zeros(count, complex)
+    knots: Any = {name: track[name].astype(float) for name in ("amplitude", "frequency", "phase")}
+    knots["sample"] = (track["sample"] - origin) / step
+    first, end = np.clip(np.ceil(knots["sample"][[0, -1]]), 0, count).astype(int)
+    if first < end:
+        wave[first:end] = rebuild(knots, first, end, fs / step, iq=True)[0]
+    return wave
 
 
 def _closing(mode: Mode, fs: float) -> Array:
-    """A silent knot at a mode's last sample, so that its fade is kept."""
-    last, end = latest(mode), mode.start + len(mode.waveform) - 1
-    knot = np.array([last][: int(end > last["sample"])], INSTANT)
-    knot["phase"] += 2 * np.pi * last["frequency"] * (end - last["sample"]) / fs
-    knot["sample"], knot["amplitude"] = end, 0
+    """A knot just past a mode's last sample, so that its fade is kept."""
+    knot = closed(mode._knots[-1:], mode.start + len(mode.waveform), fs, fades=False)[1:]
+    knot["amplitude"] = mode.amplitude[-1]
     return knot

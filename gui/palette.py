@@ -8,8 +8,8 @@ import numpy as np
 
 from streamsep.results import Array
 
-# Okabe and Ito's set, without its black, and with its two dark hues lightened for a dark ground.
-SOUNDS = ("#E69F00", "#56B4E9", "#19C79A", "#F0E442", "#CC79A7", "#F0561D", "#7A72FF")
+# The hues of Okabe and Ito's set, lightened for a dark ground and moved further apart for colour-blind eyes.
+SOUNDS = ("#F5940F", "#64A5F5", "#17D690", "#FAF236", "#C486B6", "#E24A28", "#7462FF")
 PLOT = "#0B0E13"
 PANEL = "#171B22"
 RAISED = "#252B36"
@@ -21,9 +21,10 @@ ACCENT = "#56B4E9"
 WARNING = "#F0B429"
 ALERT = "#FF6B57"
 # Nearly grey, so that hue belongs to the ridges alone.
-PICTURE = ((11, 14, 19), (27, 34, 47), (54, 66, 86), (99, 113, 137), (176, 187, 204))
+PICTURE = ((11, 14, 19), (29, 34, 44), (56, 64, 78), (96, 105, 121), (158, 166, 180))
 
-_REMEMBERED_SOUNDS = 4096
+_REMEMBERED_SOUNDS = 1024
+_RESERVED = 3
 
 
 def picture_table() -> Array:
@@ -33,12 +34,12 @@ def picture_table() -> Array:
 
 
 class Colours:
-    """Gives each new sound the colour least in use, so that strong sounds at one time differ."""
+    """Gives new sounds the colours in turn, passing over those of the strongest sounds of the moment."""
 
     def __init__(self, memory: float) -> None:
         self._memory = memory  # Samples after which a colour's use is mostly forgotten.
         self._use = np.zeros(len(SOUNDS))
-        self._now = 0
+        self._now, self._last = 0, -1
         self._of: dict[int, int] = {}
 
     def choose(self, sound: int, amplitude: float, sample: int) -> int:
@@ -48,7 +49,9 @@ class Colours:
             self._now = sample
         colour = self._of.pop(sound, None)
         if colour is None:
-            colour = int(self._use.argmin())
+            taken = np.argsort(-self._use)[:_RESERVED]
+            turns = (np.arange(len(SOUNDS)) + self._last + 1) % len(SOUNDS)
+            colour = self._last = next(int(c) for c in turns if c not in taken or not self._use[c])
         self._of[sound] = colour
         self._use[colour] = max(self._use[colour], amplitude)
         if len(self._of) > _REMEMBERED_SOUNDS:

@@ -59,7 +59,7 @@ class Ruler(pg.AxisItem):
 
     def __init__(self, side: str, canvas: Canvas | None = None) -> None:
         super().__init__(side, pen=palette.LINE, textPen=palette.FAINT, maxTickLength=4)
-        self.setStyle(tickAlpha=255, hideOverlappingLabels=False)
+        self.setStyle(tickAlpha=255, hideOverlappingLabels=40)
         self._canvas = canvas
         self.marks: list[tuple[float, str]] = []
         self.setTicks([[]])

@@ -11,6 +11,7 @@ import numpy as np
 from streamsep.results import Array
 
 _NOTES = ("C", "C♯", "D", "E♭", "E", "F", "F♯", "G", "A♭", "A", "B♭", "B")
+_SI_UNITS = ("Hz", "s", "V", "A", "W", "N", "Pa", "T", "m", "Ω")
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 
 
@@ -67,14 +68,16 @@ def time_step(span: float, most: float) -> float:
 
 
 def quantity(value: float, unit: str, digits: int = 4, trim: bool = False) -> str:
-    """A number with an SI prefix, as in "1.250 kHz". `trim` drops the zeros at its end."""
+    """A number with its unit, and an SI prefix if that takes one, as in "1.250 kHz". `trim` drops final zeros."""
     if not math.isfinite(value):
         return "–"
     value = float(f"{value:.{digits}g}")
     group = math.floor(math.log10(abs(value)) / 3 + 1e-12) if value else 0
-    if group not in _PREFIXES or 0.1 <= abs(value) < 1 and unit == "Hz":
+    # With no unit, "5 m" would read as metres.
+    if group not in _PREFIXES or unit not in _SI_UNITS or (0.1 <= abs(value) < 1 and unit == "Hz"):
         group = 0
     number = f"{value / 1000.0**group:{'' if trim else '#'}.{digits}g}".rstrip(".")
+    number = f"{value:.0f}" if not group and 10**digits <= abs(value) < 1e7 else number
     return f"{minus(number)} {_PREFIXES[group]}{unit}".rstrip()
 
 
@@ -90,7 +93,7 @@ def clock(seconds: float, resolution: float, longest: float) -> str:
     minutes, rest = divmod(round(abs(seconds), decimals), 60)
     hours, minutes = divmod(int(minutes), 60)
     head = f"{hours}:{minutes:02d}" if longest >= 3600 else f"{hours * 60 + minutes}"
-    return f"{'−' * (seconds < -resolution / 2)}{head}:{rest:0{2 + bool(decimals) + decimals}.{decimals}f}"
+    return f"{'−' if seconds < -resolution / 2 else ''}{head}:{rest:0{2 + bool(decimals) + decimals}.{decimals}f}"
 
 
 def note_name(hz: float) -> str:

@@ -101,6 +101,7 @@ class ScalogramPlot(Plot):
             lines.shade_between(painter, *(frame.y(height(edge)) for edge in edges))
         if self.show_ridges:
             y = frame.y(height(knots["frequency"]))
+            lines.stroke(painter, y, lines.strong & lines.heard, QColor(palette.PLOT), 3.4)  # Against a bright ridge.
             lines.stroke(painter, y, lines.chosen, QColor(palette.TEXT), 3.6)
             lines.draw(painter, y, _STYLES, lines.heard)
 

@@ -126,6 +126,8 @@ class SoundList(QWidget):
     def survey(self, history: History, start: float, stop: float) -> None:
         """List a stretch of time."""
         knots, reach = history.knots(start, stop, (stop - start) / _COLUMNS_IN_VIEW)
+        if stop - start > reach:
+            knots = knots[slice(*np.searchsorted(knots["sample"], (start, stop)))]
         kept = self._kept()
         entries = {entry.key: entry for entry in self.sounds.entries if entry.key in kept}
         if sound := self._mixing.sound:

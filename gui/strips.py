@@ -24,7 +24,7 @@ _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 def columns(metrics: QFontMetrics, height: int) -> list[QRect]:
     """Where the frequency, the note, the level and the trust go."""
     rects, left = [], _SWATCH
-    for widest in ("8.888 kHz", "G♯8 −48¢", "−88 dB ", "Trust"):
+    for widest in ("8.888 kHz", "G♯8 −48¢", "0.00888", "Trust"):
         rects.append(QRect(left, 0, metrics.horizontalAdvance(widest), height))
         left = rects[-1].right() + _GAP
     return rects
@@ -177,7 +177,11 @@ def _texts(entry: Entry, signal: Signal) -> tuple[str, ...]:
         level = minus(f"{decibels(entry.amplitude):z.0f} dB") if entry.amplitude > 1e-10 else "–"
     if entry.key == RESIDUAL:
         return "Residual", "", level
-    per_minute = minus(f"{60 * entry.frequency:.5g}"[:6]).rstrip(".") if 1e-3 < abs(entry.frequency) < 1600 else ""
+    per_minute = (
+        minus(f"{60 * entry.frequency:.{1 if abs(entry.frequency) > 0.1 else 3}f}")
+        if 1e-3 < abs(entry.frequency) < 1600
+        else ""
+    )
     return quantity(entry.frequency, "Hz"), note_name(entry.frequency) if signal.sound else per_minute, level
 
 

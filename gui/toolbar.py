@@ -68,12 +68,12 @@ class Toolbar(QToolBar):
             "Hear", 10, "What the speaker plays while nothing is soloed. With a microphone, wear headphones."
         )
         self.output = Picker("Output", 12, "The speaker or headphones")
-        gap = QWidget()
+        self.heard_label, gap = label("Hear", "faint"), QWidget()
         gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         sequence = (
             *(actions["open"], self.input, self.channel, self.meter, None),
             *(actions["freeze"], actions["play"], actions["loop"], actions["record"], None),
-            *(actions["keep"], actions["remove"], gap, label("Hear", "faint"), self.heard, self.output),
+            *(actions["keep"], actions["remove"], gap, self.heard_label, self.heard, self.output),
         )
         self._slots: dict[QWidget, QAction | None] = {}
         for item in sequence:

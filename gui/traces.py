@@ -30,7 +30,8 @@ class Trace(Plot):
         self.title.say(self.caption())
 
     def caption(self) -> str:
-        return self.name
+        unit = self.history.signal.unit
+        return f"{self.name}, in {unit}" if unit else self.name
 
     def fit(self, low: float, high: float, margin: float) -> None:
         """Take in these values. A range that is nearly right is left alone, so that the plot stays still."""
@@ -55,9 +56,7 @@ class Waveforms(Trace):
             self.fit(-peak, peak, 0.25 * peak)
 
     def ticks(self, most: int) -> Iterable[tuple[float, str]]:
-        signal = self.history.signal
-        for value in round_ticks(self.low, self.high, max(most, 5)):
-            yield value, minus(f"{value:g}") if signal.sound else quantity(value, signal.unit, trim=True)
+        return ((value, quantity(value, "", trim=True)) for value in round_ticks(self.low, self.high, max(most, 5)))
 
 
 class ModeTrace(Trace):
@@ -135,5 +134,4 @@ class Trend(Trace):
 
     def ticks(self, most: int) -> Iterable[tuple[float, str]]:
         step = round_step(self.high - self.low, max(most, 4))
-        unit = self.history.signal.unit
-        return ((value, quantity(value, unit, 6, trim=True)) for value in round_ticks(self.low, self.high, 0, step))
+        return ((value, quantity(value, "", 7, trim=True)) for value in round_ticks(self.low, self.high, 0, step))

@@ -61,10 +61,10 @@ class Window(QMainWindow):
         self.setAcceptDrops(True)
         memory.restore(self)
         self.inputs.list_devices()
-        self._timer = QTimer(self)
-        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
-        self._timer.timeout.connect(self.tick)
-        self._timer.start(_FRAME_MILLISECONDS)
+        self.timer = QTimer(self)
+        self.timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self.timer.timeout.connect(self.tick)
+        self.timer.start(_FRAME_MILLISECONDS)
         self._controls.refresh()
 
     @property
@@ -139,8 +139,8 @@ class Window(QMainWindow):
             self.banner.say(f"The window shows one file at a time: opening {paths[0].name}.", lasting=False)
 
     def closeEvent(self, event: Any) -> None:
-        if self._timer.isActive():
-            self._timer.stop()
+        if self.timer.isActive():
+            self.timer.stop()
             self.closed_at = time.monotonic()
             memory.save(self)
             self.hide()  # Releasing a hung device can take seconds.
