@@ -20,7 +20,7 @@ from streamsep.results import Array
 
 _BACKLOG_SECONDS = 2.0
 _REPORT_SECONDS = 0.04
-_CUSHION_SHARE = 0.7
+_CUSHION_SHARE = 0.5
 """Of the buffer: what is kept in hand against a late worker, on top of what the device holds."""
 
 
@@ -155,8 +155,8 @@ class _Capture(_End):
         self.wire.send("opened", self.device, route.name)
         convert = self._converter()
         ratio, expected, index = self.request.fs / self.fs, 0, 0
-        while True:
-            for first, samples, clock in self.blocks.take():
+        while blocks := self.blocks.take():
+            for first, samples, clock in blocks:
                 index += round((first - expected) * ratio)
                 expected, samples = first + len(samples), convert(samples)
                 self.wire.send("sound", index, samples, clock, self.glitches)

@@ -21,7 +21,7 @@ _STEERING = 0.05
 """Relative change of speed for each second of surplus: 200 ppm of drift is held with 4 ms."""
 _MOST_STEERING = 0.002
 _SLACK_SECONDS = 0.015
-"""A lasting surplus above this is skipped; steering it away would take too long."""
+"""A lasting surplus of this much more than a second cushion is skipped; steering it away would take too long."""
 _ROOM_SECONDS = 2.0
 _RESAMPLER_SAMPLES = 240
 """What soxr's variable-rate engine holds back, at the lower of its two rates."""
@@ -56,8 +56,9 @@ class Limiter:
 class Playout:
     """Holds sound between `push`, on the stream's clock, and `pull`, on the speaker's.
 
-    For a live stream it keeps `cushion` seconds in hand: it steers the resampler against drift, and skips what a
-    stall has piled up. Any other stream is paced by its writer, and is neither steered nor skipped.
+    Both sides work in bursts, so the queue rises and falls. For a live stream, its low point is held at `cushion`
+    seconds: the resampler is steered against drift, and what a stall has piled up is skipped. Any other stream is
+    paced by its writer, and is neither steered nor skipped.
     """
 
     def __init__(self, fs: float, speaker_fs: float, cushion: float, live: bool) -> None:
@@ -65,12 +66,13 @@ class Playout:
         self._fs, self._speaker_fs, self._live = fs, speaker_fs, live
         self._cushion = round(cushion * speaker_fs)
         self._fade = np.linspace(0, 1, max(2, round(_FADE_SECONDS * speaker_fs)), dtype=np.float32)
-        self._room = self._cushion + round(_ROOM_SECONDS * speaker_fs)
+        self._room = 4 * self._cushion + round(_ROOM_SECONDS * speaker_fs)
         self._lock = threading.Lock()
         self._queue = np.zeros(0, np.float32)
         self._playing = self._interrupted = False
-        self._waited = self._reviews = 0
+        self._reviews = 0
         self._surplus = 0.0
+        self._lowest: float
         self._rise: Array  # What is left of the fade-in of the first samples pushed.
         self._start_review()
         self._start_filters()
@@ -94,7 +96,7 @@ class Playout:
         with self._lock:
             self._queue = np.concatenate([self._queue, sound], dtype=np.float32)
             if len(self._queue) > self._room:
-                self._skip(len(self._queue) - self._cushion)
+                self._skip(len(self._queue) - 2 * self._cushion)
 
     def pull(self, out: Array) -> None:
         """Fill `out`, with silence where there is nothing. Every start and stop is faded."""
@@ -108,6 +110,7 @@ class Playout:
                 self._cut(len(out))
                 self._playing = False
                 self._count_dropout()
+                self._start_review()
             taken, self._queue = self._queue[: len(out)], self._queue[len(out) :]
             out[: len(taken)] = taken
 
@@ -124,15 +127,22 @@ class Playout:
         self._rise = np.linspace(0, 1, round(_FADE_SECONDS * self._fs))
 
     def _start(self, count: int) -> bool:
-        self._waited = self._waited + count if len(self._queue) else 0
-        last_scrap = not self._live and self._waited > self._cushion
-        if len(self._queue) < max(self._cushion, count + len(self._fade)) and not last_scrap:
+        """Whether to start playing. It first watches in silence how far the queue would fall between bursts."""
+        if not len(self._queue):
             return False
+        self._pulled += count
+        level = len(self._queue) - self._pulled
+        self._lowest = min(self._lowest, level)
         if self._live:
-            self._queue = self._queue[-max(self._cushion, count + len(self._fade)) :]
+            needed = int(min(level - self._lowest, 2 * self._cushion)) + self._cushion + count + len(self._fade)
+            if self._pulled < 3 * self._cushion or len(self._queue) < needed:
+                return False
+            self._queue = self._queue[-needed:]
+        elif max(len(self._queue), self._pulled) < self._cushion + count:  # Even a last scrap is played in the end.
+            return False
         head = self._queue[: len(self._fade)]
         head *= self._fade[: len(head)]
-        self._playing, self._waited = True, 0
+        self._playing = True
         self._start_review()
         return True
 
@@ -156,18 +166,17 @@ class Playout:
         self._interrupted = True
 
     def _start_review(self) -> None:
-        self._pulled, self._area, self._lowest = 0, 0, math.inf
+        self._pulled, self._lowest = 0, math.inf
 
     def _review(self, count: int) -> None:
-        """Compare the queue with the cushion, over long enough for the bursts of both sides to average out."""
+        """Compare the queue's low point with the cushion."""
         self._pulled += count
-        self._area += count * len(self._queue)
-        self._lowest = min(self._lowest, len(self._queue))
+        self._lowest = min(self._lowest, len(self._queue) - count - len(self._fade))
         if self._pulled < _REVIEW_SECONDS * self._speaker_fs:
             return
-        surplus = self._area / self._pulled - self._cushion
-        if self._lowest - self._cushion > _SLACK_SECONDS * self._speaker_fs:
-            self._skip(int(min(surplus, self._lowest - self._cushion / 2)))
+        surplus = self._lowest - self._cushion
+        if surplus > self._cushion + _SLACK_SECONDS * self._speaker_fs:
+            self._skip(int(surplus))
         else:
             self._surplus += 0.2 * (surplus / self._speaker_fs - self._surplus)
             self._interrupted = False

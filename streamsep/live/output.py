@@ -41,12 +41,12 @@ class Output:
     def choose(self, device: int | str | None) -> None:
         """Move to another device. If that cannot be opened, the old one plays on."""
         with self._changing:
-            if self._wanted_fs:
+            if self._wanted_fs and not (self.speaker and device in (self.device, self.speaker.name)):
                 self._swap(self._wanted_fs, device)
             self.device = device
 
     def write(self, samples: Array) -> None:
-        if speaker := self.speaker:
+        if (speaker := self.speaker) and self._open_fs == self._wanted_fs:
             speaker.write(samples)
             for notice in speaker.notices():
                 self.problem = notice.text if notice.kind == "lost" else None
@@ -60,13 +60,13 @@ class Output:
     def _settle(self) -> None:
         with self._changing:
             if self._wanted_fs != self._open_fs:
+                self._swap(None, None)  # First, since some devices can be opened only once.
                 self._swap(self._wanted_fs, self.device)
 
     def _settle_or_tell(self) -> None:
         try:
             self._settle()
         except StreamsepError as error:
-            self._swap(None, None)
             self._tell(Notice("error", str(error)))
 
     def _swap(self, fs: float | None, device: int | str | None) -> None:

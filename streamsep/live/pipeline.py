@@ -22,6 +22,7 @@ from streamsep.separator import Separator
 _BACKLOG_SECONDS = 10.0
 _BACKLOG_VALUES = 1 << 22
 _MOST_WAITING_BLOCKS = 1 << 14
+_MERGED_FRAMES = 1 << 15
 _PARALLEL_FRAMES = 2048
 """With fewer frames, waking the threads costs more than it saves."""
 _POLL_SECONDS = 0.1
@@ -111,7 +112,7 @@ class Pipeline:
         while not self._intake.finished:
             if self._stopping:
                 self._intake.close()
-            waiting = self._intake.take(_POLL_SECONDS, LARGEST_BLOCK)
+            waiting = self._intake.take(_POLL_SECONDS, _MERGED_FRAMES)
             if self._successors:
                 yield self._flush(self._successors.pop())
             if waiting and waiting[0][0] > self._frames:

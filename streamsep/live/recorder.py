@@ -60,8 +60,6 @@ class Recorder:
         if not self._relay.finish(_CLOSING_SECONDS):
             self._tell(Notice("error", f"The disk does not keep up: the end of {self.folder} may be missing."))
             return
-        if self._relay.error:
-            raise self._relay.error
         self._guarded(self._flush)
         self._close_files()
 
@@ -72,9 +70,10 @@ class Recorder:
         try:
             if not self.failed:
                 action()
-        except OSError as error:
+        except Exception as error:  # Whatever it is, the sound goes on.
             self.failed = True
-            self._tell(Notice("error", f"Recording stopped: {error.strerror}. What is in {self.folder} is kept."))
+            reason = error.strerror if isinstance(error, OSError) else repr(error)
+            self._tell(Notice("error", f"Recording stopped: {reason}. What is in {self.folder} is kept."))
 
     def _append(self, part: Separation, mixed: Array) -> None:
         if self._origin is None:

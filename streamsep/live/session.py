@@ -70,13 +70,12 @@ class Session:
             if self.mix.play:
                 check_audible(source.fs)
                 self._output.play_at(source.fs, wait=True)
+            source.start()
             if record is not None:
                 self.start_recording(record)
-            source.start()
         except BaseException:
             source.close()
             self._output.close()
-            self.stop_recording()
             raise
         self._worker.start()
 
@@ -116,7 +115,7 @@ class Session:
             dropouts=self._dropouts() if self._final_dropouts is None else self._final_dropouts,
             problem=worker.problem or self._output.problem,
             recording=str(recorder.folder) if recorder and not recorder.failed else None,
-            ended=worker.ended and not self._replacing,
+            ended=worker.ended and not worker.dismissed,
             stopped=self._stopped or (worker.ended and input.frames >= input.limit),
             error=worker.error,
         )
@@ -150,7 +149,6 @@ class Session:
         except BaseException:
             source.close()
             raise
-        self._replacing = True
         self._worker.finish(_FINISH_SECONDS)
         self._earlier_dropouts += self._worker.dropouts
         self._prepare(input, self._worker.pipeline.next_id)
@@ -195,7 +193,7 @@ class Session:
         pipeline = Pipeline(input, self._given, backlog=_BACKLOG_SECONDS, first_id=first_id)
         mixer = Mixer(input.fs, self.mix)
         self._worker = Worker(pipeline, mixer, self._deliver, self._play, self._notices.put, self._on_end)
-        self._input, self._final_dropouts, self._replacing = input, None, False
+        self._input, self._final_dropouts = input, None
         self._delay: float | None = None
 
     def _play(self, sound: Array, age: float) -> None:
@@ -215,7 +213,7 @@ class Session:
         self._final_dropouts = self._dropouts()  # The speaker now runs dry, which is no fault.
         self.stop_recording()
         speaker = self._output.speaker
-        if speaker and not self._closed and not self._replacing:
+        if speaker and not self._worker.dismissed:
             time.sleep(min(speaker.delay, _FINISH_SECONDS))
 
     def _dropouts(self) -> int:

@@ -37,6 +37,8 @@ class Worker:
         self.problem: str | None = None
         self.error: str | None = None
         self.ended = False
+        self.dismissed = False
+        """Whether `finish` ended it, and not its input."""
         self._deliver, self._play, self._tell, self._on_end = deliver, play, tell, on_end
         self._unplayed: Array = np.zeros(0)
         self._played = 0
@@ -47,6 +49,7 @@ class Worker:
 
     def finish(self, timeout: float) -> None:
         """Stop reading, and wait for the rest to be delivered."""
+        self.dismissed = True
         self.pipeline.stop()
         self._thread.join(timeout)
         self.pipeline.close()

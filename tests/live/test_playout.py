@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from streamsep.io.playout import CEILING, Limiter, Playout
 
-CUSHION = 0.07
+CUSHION = 0.05
 
 
 def play(fs, speaker_fs, seconds, drift=0.0, block=512, jitter=0.01, stall=(0, 0), keep=10.0):
@@ -41,7 +41,7 @@ def test_an_hour_of_drift_gives_no_dropout_and_no_growing_delay(fs, speaker_fs, 
     minutes = [part.mean() for part in np.array_split(delays, 60)]
     assert playout.dropouts == 0
     assert np.ptp(minutes[1:]) < 0.001  # Unsteered, it would move by 720 ms.
-    assert CUSHION < minutes[-1] < CUSHION + 0.03
+    assert CUSHION < minutes[-1] < CUSHION + 0.08
     assert roughness(heard, 16 / 320 * fs / speaker_fs) < 1e-3
 
 
@@ -61,6 +61,18 @@ def test_a_stall_counts_once_and_the_delay_returns_without_a_click(length):
     assert roughness(heard, 16 / 512) < 0.02  # A bare cut gives 0.1 to 1.
 
 
+@pytest.mark.parametrize("phase", range(0, 40, 5))
+def test_bursts_on_both_sides_leave_the_whole_cushion_from_the_start(phase):
+    playout, out, spare = Playout(48_000, 48_000, CUSHION, live=True), np.empty(480, np.float32), []
+    for millisecond in range(3000):
+        if (millisecond + phase) % 40 == 0:
+            playout.push(np.full(1920, 0.1))
+        for _ in range(3 * (millisecond % 30 == 0)):
+            playout.pull(out)
+            spare += [playout.queued] * bool(out.any())
+    assert playout.dropouts == 0 and CUSHION - 0.005 < min(spare) < CUSHION + 0.02
+
+
 def test_a_late_speaker_skips_what_piled_up():
     playout, out = Playout(48_000, 48_000, CUSHION, live=True), np.empty(480, np.float32)
     for tick in range(500):
@@ -68,7 +80,7 @@ def test_a_late_speaker_skips_what_piled_up():
         if not 200 <= tick < 240:
             playout.pull(out)
     assert playout.dropouts == 1
-    assert playout.queued < CUSHION + 0.02
+    assert playout.queued < CUSHION + 0.025
 
 
 def test_a_player_hears_even_a_scrap_and_clear_fades():

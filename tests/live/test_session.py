@@ -17,8 +17,10 @@ from streamsep.io import growing_wav
 from streamsep.io.growing_wav import GrowingWav
 from streamsep.io.source import ArraySource
 from streamsep.live.isolated import IsolatedSession
-from streamsep.live.mixer import Band, Mix
+from streamsep.live.mixer import Band, Mix, Mixer
+from streamsep.live.pipeline import Pipeline
 from streamsep.live.session import Session
+from streamsep.live.worker import Worker
 from streamsep.results import join, signal_of
 
 FS = 8000
@@ -77,6 +79,25 @@ def test_errors_at_the_start_keep_their_kind(kind):
         kind(looped(np.zeros(100)), {"fmin": 3000, "fmax": 100})
     with pytest.raises(StreamsepError, match="cannot be played"):
         kind(looped(np.zeros(100), 100), mix=Mix("modes"))
+
+
+def test_the_kernels_are_ready_before_a_device_opens(monkeypatch):
+    events = []
+    monkeypatch.setattr("streamsep.live.session.warm_up", lambda: events.append("compiled"))
+    monkeypatch.setattr(ArraySource, "start", lambda _: events.append("opened"))
+    Session(looped(np.zeros(FS))).close()
+    assert events == ["compiled", "opened"]
+
+
+def test_the_speaker_is_fed_evenly_though_a_long_latency_comes_in_bursts():
+    sizes, x = [], tones([500], 1.5, FS)
+    pipeline = Pipeline(ArraySource(x, FS, paced=True), {"latency": 0.8})
+    fed = lambda sound, age: sizes.append((len(sound), age))  # noqa: E731
+    worker = Worker(pipeline, Mixer(FS), lambda *_: None, fed, print, lambda: None)
+    worker.start()
+    wait_for(lambda: worker.ended)
+    assert sum(size for size, _ in sizes) == len(x)
+    assert {round(age, 3) for _, age in sizes[:-1]} == {0.8}
 
 
 def test_the_death_of_the_sounds_process_is_told():
