@@ -13,7 +13,7 @@ from streamsep.cli.running import add_session_arguments, run_in_terminal, run_in
 from streamsep.errors import StreamsepError
 
 if TYPE_CHECKING:
-    from streamsep.results import Separation
+    from streamsep.live.status import Status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,20 +27,23 @@ def run(args: argparse.Namespace) -> int:
     reason = why_terminal(args)
     if reason is None:
         return run_in_window(demo_source, args)
-    parts: list[Separation] = []
-    if run_in_terminal(partial(demo_source, loop=False), args, reason, sink=parts.append) and parts:
-        print(f"Saved the overview picture as {_save_picture(parts)}", file=sys.stderr)
+    status = run_in_terminal(partial(demo_source, loop=False), args, reason)
+    if status.ended:
+        print(f"Saved the overview picture as {_save_picture(status)}", file=sys.stderr)
     return 0
 
 
-def _save_picture(parts: list[Separation]) -> Path:
+def _save_picture(status: Status) -> Path:
+    """The signal is separated once more, since a display may skip. The result does not depend on the blocks."""
     import numpy as np
 
     from streamsep.io.overview import Overview
-    from streamsep.live.demo import SCENES
+    from streamsep.live.demo import SCENES, demo_signal
     from streamsep.results import join, mode_sum
+    from streamsep.separator import Separator
 
-    whole = join(parts)
+    separator = Separator(status.fs, **status.given)
+    whole = join([separator.process(demo_signal()[: round(status.seconds * status.fs)]), separator.flush()])
     overview = Overview(whole.fs, whole.settings, len(whole.residual))
     overview.add(whole, mode_sum(whole))
     modes = sorted(whole.modes, key=lambda mode: -float(np.linalg.norm(mode.waveform)))

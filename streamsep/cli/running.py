@@ -16,7 +16,7 @@ from streamsep.errors import StreamsepError
 
 if TYPE_CHECKING:
     from streamsep.live.session import Opener
-    from streamsep.results import Separation
+    from streamsep.live.status import Status
 
 _BUFFER_RANGE = (0.002, 1.0)
 
@@ -50,18 +50,13 @@ def run_in_window(opener: Opener, args: argparse.Namespace, channel: int | None 
         return run_live(session)
 
 
-def run_in_terminal(
-    opener: Opener,
-    args: argparse.Namespace,
-    reason: str,
-    channel: int | None = None,
-    sink: Callable[[Separation], None] | None = None,
-) -> bool:
-    """`sink` sees each part. False if the user stopped it early."""
+def run_in_terminal(opener: Opener, args: argparse.Namespace, reason: str, channel: int | None = None) -> Status:
     from streamsep.cli.table import show
+    from streamsep.live.isolated import IsolatedSession
     from streamsep.live.session import Session
 
-    session = Session(opener, channel=channel, sink=sink, **_options(args))
+    # Drawing a long table holds the GIL for longer than a speaker can wait.
+    session = (IsolatedSession if args.play else Session)(opener, channel=channel, **_options(args))
     with _stop_on_signals(session.request_stop), session:
         if reason:
             print(f"streamsep: running in the terminal; Ctrl-C ends it. {reason}", file=sys.stderr)
@@ -69,7 +64,7 @@ def run_in_terminal(
         status = session.status
     if status.error:
         raise StreamsepError(status.error)
-    return status.ended
+    return status
 
 
 def _options(args: argparse.Namespace) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamsep.io.cells import printable
+from streamsep.live.isolated import IsolatedSession
 from streamsep.live.session import Session
 from streamsep.live.status import Status
 from streamsep.results import Separation, latest
@@ -24,7 +25,7 @@ _HEADINGS = ("Mode", "Source", "Frequency (Hz)", "Amplitude", "SNR (dB)", "Sigma
 _BAR_WIDTH, _BAR_RANGE_DB = 16, 60
 
 
-def show(session: Session) -> None:
+def show(session: Session | IsolatedSession) -> None:
     """Until the session ends or is stopped. Into a pipe, it prints a table for each second of signal."""
     console, board = Console(highlight=False), _Board()
     if console.is_terminal and not console.is_dumb_terminal:
@@ -36,7 +37,7 @@ def show(session: Session) -> None:
     print(f"{status.seconds:.1f} s of input from {printable(status.input)}, {dropouts}.", file=sys.stderr)
 
 
-def _redraw(session: Session, board: _Board, console: Console) -> None:
+def _redraw(session: Session | IsolatedSession, board: _Board, console: Console) -> None:
     with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
         for parts in _frames(session):
             for part in parts:
@@ -45,7 +46,7 @@ def _redraw(session: Session, board: _Board, console: Console) -> None:
                 live.update(board.draw(session.status, console.height - 6), refresh=True)
 
 
-def _print_each_second(session: Session, board: _Board) -> None:
+def _print_each_second(session: Session | IsolatedSession, board: _Board) -> None:
     console = Console(width=120, color_system=None)
     for part in itertools.chain.from_iterable(_frames(session)):
         before = board.seconds
@@ -56,7 +57,7 @@ def _print_each_second(session: Session, board: _Board) -> None:
             print(capture.get(), flush=True)
 
 
-def _frames(session: Session) -> Iterator[list[Separation]]:
+def _frames(session: Session | IsolatedSession) -> Iterator[list[Separation]]:
     """The new parts of each moment. Notices go to standard error."""
     while True:
         time.sleep(_FRAME_SECONDS)

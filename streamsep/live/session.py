@@ -50,11 +50,8 @@ class Session:
         buffer: float | None = None,
         duration: float | None = None,
         record: str | os.PathLike[str] | None = None,
-        sink: Callable[[Separation], None] | None = None,
     ) -> None:
-        """`sink` sees every part, in the worker's thread, and so must be quick."""
         self.mix = mix or Mix()
-        self._sink = sink
         self._given = dict(settings or {})
         self._parts: Buffer[Separation] = Buffer(DISPLAY_VALUES, lossless=False)
         self._notices: Buffer[Notice] = Buffer(MOST_NOTICES, lossless=False)
@@ -205,8 +202,6 @@ class Session:
     def _deliver(self, part: Separation, mixed: Array) -> None:
         if recorder := self._recorder:
             recorder.write(part, mixed)
-        if self._sink:
-            self._sink(part)
         self._parts.put(part, weight(part))
 
     def _on_end(self) -> None:
