@@ -21,7 +21,9 @@ _OUTPUT = ("every", "rpm", "stdout", "mqtt", "osc", "log")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", nargs="?", metavar="SOURCE", help=SPELLINGS)
     parser.add_argument("--config", type=Path, metavar="FILE", help="TOML file with alarms and more; flags override it")
-    parser.add_argument("--check", action="store_true", help="check the configuration, describe its alarms, and end")
+    parser.add_argument(
+        "--check", action="store_true", help="check the configuration, describe its alarms, compile, and end"
+    )
     group = parser.add_argument_group("output")
     group.add_argument("--every", type=float, metavar="S", help="seconds of signal between frames (default: 1)")
     group.add_argument("--rpm", action=argparse.BooleanOptionalAction, help="give frequencies in rpm as well")
@@ -38,10 +40,12 @@ def run(args: argparse.Namespace) -> None:
 
     with Stop() as stop:
         from streamsep.monitor import service
+        from streamsep.separator import warm_up
 
         config = _config(args)
         if args.check:
-            print("\n".join(service.check(config)))
+            print("\n".join(service.check(config)), flush=True)
+            warm_up()  # So that a service which checks first never holds the compiler's memory.
         elif config.address is None:
             raise SettingsError(f"Name a source, here or as address under [source] in --config: {SPELLINGS}.")
         else:

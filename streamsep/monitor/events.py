@@ -54,10 +54,10 @@ def _iso(time: float) -> str | None:
 
 
 def _tidy(fields: dict[str, Any]) -> dict[str, Any]:
-    """Measurements keep 8 digits and times 15; what is not finite becomes null."""
+    """Measurements keep 8 digits and times 12; what is not finite becomes null."""
     for key, value in fields.items():
         if isinstance(value, float):
-            digits = 15 if key.endswith("_s") else 8
+            digits = 12 if key.endswith("_s") else 8
             fields[key] = float(f"{value:.{digits}g}") if math.isfinite(value) else None
         elif isinstance(value, list):
             fields[key] = [_tidy(entry) for entry in value]

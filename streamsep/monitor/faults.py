@@ -17,6 +17,8 @@ Span = tuple[int, int]
 _SHORTEST_PLATEAU = 3
 _PLATEAU_STEPS = 4
 """A rounded peak is flat too, but the signal enters it by at most this many of its smallest steps."""
+_REPEATS = 3
+"""A flat top is clipping once it has come back so often, with nothing beyond it in between."""
 _JUMP_DEVIATIONS = 3.0
 _JUMP_SHARPNESS = 4.0
 _BLOCKS_BEFORE, _BLOCKS_AFTER = 4, 2
@@ -39,6 +41,7 @@ class FlatRuns:
         self._stuck_until = 0
         self._step = math.inf
         self._rail = {1: math.nan, -1: math.nan}  # By side: the latest plateau, and the furthest sample since.
+        self._repeats = {1: 0, -1: 0}
         self._furthest = {1: -math.inf, -1: -math.inf}
 
     def feed(self, block: Array, start: int) -> tuple[list[Span], list[Span]]:
@@ -65,7 +68,9 @@ class FlatRuns:
             entry, leaving = side * (x[first] - x[first - 1]), side * (x[first] - x[stop])
             if entry > 0 and max(entry, leaving) > _PLATEAU_STEPS * smallest[stop - 1]:
                 self._reach(side, x[seen[side] : first])
-                if x[first] == self._rail[side] and self._furthest[side] <= side * x[first]:
+                again = x[first] == self._rail[side] and self._furthest[side] <= side * x[first]
+                self._repeats[side] = self._repeats[side] + 1 if again else 0
+                if self._repeats[side] >= _REPEATS:
                     found.append((first, stop))
                 self._rail[side], self._furthest[side], seen[side] = x[first], -math.inf, stop
         for side, index in seen.items():

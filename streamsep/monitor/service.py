@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -118,7 +119,7 @@ def _sinks(output: Output, say: Say) -> Iterator[Sink]:
 
 
 def _watch(pipeline: Pipeline, watcher: Watcher, fan: _Fan, say: Say) -> None:
-    dropped_at = -_REPEAT_SECONDS
+    said_at = {"dropped": -math.inf, "reset": -math.inf}  # These can come in floods.
     for item in pipeline:
         if not isinstance(item, Notice):
             fan.send(watcher.step(item))
@@ -126,10 +127,10 @@ def _watch(pipeline: Pipeline, watcher: Watcher, fan: _Fan, say: Say) -> None:
                 pipeline.stop()
             continue
         watcher.notice(item)
-        if item.kind == "dropped":
-            if time.monotonic() - dropped_at < _REPEAT_SECONDS:
+        if item.kind in said_at:
+            if time.monotonic() - said_at[item.kind] < _REPEAT_SECONDS:
                 continue
-            dropped_at = time.monotonic()
+            said_at[item.kind] = time.monotonic()
         if item.text:
             say(item.text)
 

@@ -71,6 +71,7 @@ FORMS = {
     "marked utf-8": (lines("{},{}\n", "x,y\n").encode("utf-8-sig"), "xy"),
     "code page": (lines("{},{}\n", "µx,y (°C)\n").encode("cp1252"), ["µx", "y"]),
     "boot noise": (b"\xff\x00\xf3\x81ets\n" + lines("{},{}\n").encode().rstrip(), "12"),
+    "settings above": (lines("\t{}\t{}\n", "Step\t0.01\t0.01\nX_Value\tx\ty\tComment\n"), "xy"),
     "cut first line": (lines("{},{}\n", "25\n"), "12"),
 }
 
@@ -104,6 +105,24 @@ def test_an_empty_cell_is_missing_in_its_channel_only():
 
 def test_a_sensor_that_starts_with_nan_keeps_its_clock():
     assert len(read("nan\n" * 100 + lines("{}\n")).samples) == 400
+
+
+def test_a_last_column_that_starts_empty():
+    source = read(lines("{},\n", "x,y\n") + "1,2\n", columns=["x", "y"])
+    assert source.samples[-1].tolist() == [1, 2]
+
+
+def test_a_first_value_that_is_missing_is_no_name():
+    source = read(lines("{}\n", "ppg\nn/a\n"))
+    assert (source.channels, len(source.samples)) == (["ppg"], 301)
+
+
+def test_rows_of_separators_add_no_samples_between_stamps():
+    assert len(read(lines("{t},{}\n", "time,x\n").replace("\n2.0,", "\n,\n2.0,")).samples) == 300
+
+
+def test_a_slow_rise_on_x_is_not_the_time():
+    assert read(lines("x:{n},y:{}\n"), columns=["x"]).samples[-1, 0] == 299
 
 
 def test_columns_by_name_or_number():
@@ -151,6 +170,17 @@ def test_one_wrong_stamp_and_a_restarted_counter_make_no_gaps(size):
     assert sum("start again" in item.text for item in source.items if isinstance(item, Notice)) == 1
 
 
+def test_stamps_made_on_arrival_in_bursts_make_no_gaps():
+    text = "".join(f"{EPOCH + n // 16 * 0.16 + n % 16 * 1e-4 + 0.01 * np.sin(n // 16):.5f},1\n" for n in range(3000))
+    source = read("time,x\n" + text, fs=None)
+    assert (source.fs, len(source.samples)) == (pytest.approx(100, rel=3e-3), 3000)
+
+
+def test_stamps_that_contradict_the_rate_are_ignored():
+    with pytest.warns(match="stamps are ignored"):
+        assert len(read(lines("{t},{}\n", "time_s,x\n"), fs=10).samples) == 300
+
+
 def test_stamped_batches_show_a_lost_message():
     batches = [{"ts": EPOCH + n, "v": list(range(100))} for n in range(30) if n != 25]
     source = read("".join(json.dumps(batch) + "\n" for batch in batches), fs=None)
@@ -174,6 +204,7 @@ def test_an_unnamed_rising_column_is_pointed_out():
     ("text", "message"),
     [
         ("", "No samples"),
+        (json.dumps([{"x": 1}] * 100, indent=1), "each line"),
         ("hello\n" * 5000, "no samples in the first"),
         (np.random.default_rng(0).bytes(1 << 16), "no samples in the first"),
         ("1" * (MAX_LINE + 1), "past the limit"),
@@ -181,7 +212,7 @@ def test_an_unnamed_rising_column_is_pointed_out():
         (("1," * 5000 + "\n") * 3, "past the limit"),
         (("1," * 300 + "\n") * 3, "--column"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_cannot_be_read_is_refused(text, message):
     with pytest.raises(StreamsepError, match=message):

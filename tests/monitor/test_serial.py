@@ -106,4 +106,4 @@ def test_silence_becomes_a_gap_and_an_endless_line_one_sample(board, monkeypatch
     wait_until(lambda: isinstance(items[-1], Block) and items[-1].samples[-1, 0] == 7)
     sources[0].close()
     reader.join()
-    assert kinds() == [("lost", 0), ("restored", 0), ("garbage", 1)]
+    assert kinds() == [("lost", 0), ("restored", 0), ("note", 0), ("garbage", 1)]

@@ -35,8 +35,9 @@ class StampClock:
         known = np.flatnonzero(np.isfinite(first_stamps))
         times = np.diff(first_stamps[known]) / step
         jitter = np.abs(times - np.diff(known))
-        if np.mean(times == 0) > 0.1:  # Rounded more coarsely than the step.
-            self.tolerance = 0.5 + float(np.median(times[times != 0]))
+        bunched = times < 0.25
+        if 0.1 < bunched.mean() < 1:  # Rounded more coarsely than the step, or stamped in bursts.
+            self.tolerance = 0.5 + 1.5 * float(np.median(times[~bunched]))
         else:
             self.tolerance = max(0.5, 2 * float(np.percentile(jitter, 90)))
         self._forgetting = _FORGETTING / max(1.0, self.tolerance)

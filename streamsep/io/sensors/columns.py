@@ -97,7 +97,9 @@ class Columns:
         ]
         columns = range(len(self._names) if len(self._names) > 1 else 0)
         found = [at for test in tests for at in columns if test(at) and not np.isnan(self._column(rows, at)).all()]
-        return next((at for at in found if self._rises(rows, at, strictly=False)), found[0] if found else None)
+        # Coarse stamps may not have moved yet.
+        still = [at for at in found if np.nanmin(self._column(rows, at)) == np.nanmax(self._column(rows, at))]
+        return next((at for at in found if self._rises(rows, at, strictly=False)), still[0] if still else None)
 
     def _may_be_time(self, at: int) -> bool:
         """Unlike in a file, x is an axis of the sensor and T a temperature: a few rows of them may well rise."""
@@ -112,15 +114,15 @@ class Columns:
         """Strictly, also at a steady pace, which a slow signal on its way up does not keep."""
         values = self._column(rows, at)
         steps = np.diff(values[np.isfinite(values)])
-        if not len(steps) or np.mean(steps >= 0) < 0.95 or not steps.any():
+        if not len(steps) or np.sum(steps < 0) > max(1, len(steps) / 10) or not steps.any():
             return False
         low, high = np.percentile(steps, [15, 85])
         return not strictly or bool(low > 0.8 * high) or (low > 0 and self._names[at] in ("t", "ts"))
 
     def _is_numeric(self, rows: Sequence[Cells], at: int) -> bool:
         """In batches, values that come once a message describe the batch and are no channel."""
-        values = [parse_number(row[at], self._decimal) if row[at].strip() else None for row in rows]
-        return sum(value is not None for value in values) > len(rows) / 2
+        filled = [parse_number(row[at], self._decimal) for row in rows if row[at].strip()]
+        return len(filled) > len(rows) / 2 and filled.count(None) < 0.75 * len(filled)
 
     def _column(self, rows: Sequence[Cells], at: int) -> Array:
         return np.array([self._number_or_date(row[at]) for row in rows])
@@ -145,4 +147,8 @@ def stamp_step(stamps: Array) -> float | None:
     times, counts = np.diff(stamps[changes]), np.diff(changes)
     usual = np.percentile(times / counts, 75)
     ordinary = (times > 0) & (times / counts < 1.6 * usual)
+    leaps = np.flatnonzero(times / counts >= 1.6 * usual)
+    if len(leaps) >= _FEWEST_TICKS - 1 and np.median(times[leaps]) * len(leaps) > 0.6 * times.sum() > 0:
+        first, last = changes[leaps[0] + 1], changes[leaps[-1] + 1]  # Stamped on arrival, in bursts.
+        return float((stamps[last] - stamps[first]) / (last - first)) if stamps[last] > stamps[first] else None
     return float(times[ordinary].sum() / counts[ordinary].sum()) if ordinary.any() else None

@@ -54,11 +54,16 @@ class Delimited(Layout):
         common = Counter(shape for shape in shapes if any(shape)).most_common(1)
         usual = common[0][0] if common else ()
         self._width = len(usual)
+        fixed = _fixed_cells([row for row, shape in zip(cells, shapes, strict=True) if shape == usual], usual)
         fitting = (at for at, row in enumerate(cells) if shapes[at] and self._fits(row, usual, lines[at]))
-        self.first = next(fitting, len(lines))
+        self.first = next((at for at in fitting if all(cells[at][n] == cell for n, cell in fixed)), len(lines))
         data = (cell for row in cells[self.first :] for cell in row)
         self.decimal = decimal or (find_decimal(data) if self._separator != "," else None) or "."
         self._header: str | None = None
+        if 0 < self.first < len(lines) and not any(shapes[self.first - 1]):
+            named = len(cells[self.first - 1])  # A last column that is empty so far is not a trailing separator.
+            if self._width < named == len(split(lines[self.first], self._separator)):
+                self._width = named
         self.names = self._find_names(lines[: self.first], [str(name).casefold() for name in wanted])
 
     def rows(self, line: str) -> list[Cells] | None:
@@ -72,14 +77,15 @@ class Delimited(Layout):
     @staticmethod
     def _fits(row: Cells, usual: tuple[bool, ...], line: str) -> bool:
         """Whether a line can be the first of the data. A sensor may begin with NaN; a dash is a banner's ruler."""
-        begins = any(_shape(row)) or "nan" in line.lower()
+        begins = any(_shape(row)) or any(map(str.isalpha, line))
         return begins and len(row) == len(usual) and all(map(_is_value_or_missing, _where(row, usual)))
 
     def _find_names(self, banner: Sequence[str], wanted: list[str]) -> list[str]:
         found = [""] * self._width
         for line in reversed(banner):
             names = [printable(legible(cell)).strip() for cell in split(without_comment_mark(line), self._separator)]
-            names = names[: self._width] if len(_trimmed(names)) <= self._width else []
+            spare = self._separator == "\t" and self._width > 1  # LabVIEW names a last column that rows leave out.
+            names = names[: self._width] if len(_trimmed(names)) <= self._width + spare else []
             if len(names) != self._width or any(_shape(names)) or not any(names):
                 continue
             if any(map(_PROSE.search, names)) and not any(name.casefold() in wanted for name in names):
@@ -137,6 +143,8 @@ def find_layout(lines: Sequence[str], decimal: str | None, wanted: Sequence[str 
     parsers = (partial(from_json, channels=channels or 1), labelled)
     votes = [sum(1 for line in lines if parse(line)) for parse in parsers]
     plain = sum(1 for line in lines if any(map(_is_value, re.split(r"[\s,;|\"]+", line, maxsplit=4)[:4]))) - sum(votes)
+    if not any(votes) and lines and lines[0].strip() in ("[", "{"):
+        raise InputError("The JSON is spread over several lines. Send one object or array on each line.")
     layout: Layout
     if max(votes) > max(0, plain):
         layout = Named(lines, parsers[votes.index(max(votes))])
@@ -145,6 +153,12 @@ def find_layout(lines: Sequence[str], decimal: str | None, wanted: Sequence[str 
     if len(layout.names) > MAX_COLUMNS:
         raise InputError(f"The lines have {len(layout.names)} columns, past the limit of {MAX_COLUMNS}.")
     return layout
+
+
+def _fixed_cells(rows: list[Cells], usual: tuple[bool, ...]) -> list[tuple[int, str]]:
+    """Cells that nearly all rows share and that are no value. A line of settings above the data differs in them."""
+    commonest = [(at, Counter(row[at] for row in rows).most_common(1)[0]) for at in range(len(usual)) if not usual[at]]
+    return [(at, cell) for at, (cell, count) in commonest if count > len(rows) / 2]
 
 
 def _trimmed(cells: Cells) -> Cells:

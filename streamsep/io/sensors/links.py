@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from streamsep.io.source import Notice
 
-GATHER_SECONDS = 0.02
+GATHER_SECONDS = 0.05
 """How long a live link lets data gather, so that a small processor does not wake for every line."""
 _READ_BYTES = 1 << 16
 
@@ -63,7 +63,7 @@ class Pipe(Link):
                 yield self.take(len(self._ahead))
             while not self.closed.is_set() and (data := self._read()):
                 yield data
-                if len(data) < 512:
+                if len(data) < 2048:
                     self.closed.wait(GATHER_SECONDS)
 
     def _read(self) -> bytes:

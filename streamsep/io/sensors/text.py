@@ -26,7 +26,7 @@ FIRST_ROWS = 48
 """Rows from which the layout is judged. No event is due before 64, so waiting for them delays nothing."""
 _MOST_FIRST_ROWS = 50_000
 _MOST_FIRST_CHARACTERS = 4 << 20
-_COMMENT = re.compile(r"\s*(#|//|%) +\w")
+_COMMENT = re.compile(r"\s*((#|//|%) +\w|```)")
 _RATE_TOLERANCE = 0.02
 
 
@@ -83,9 +83,11 @@ class TextSource(Source):
             yield splitter.feed(b"", final=True)
 
     def _take(self, lines: list[str], absence: Absence | None) -> Iterator[Block | Notice]:
-        if not self.live and TOO_LONG in lines:
-            yield from self._timeline.add(self._parse(lines[: lines.index(TOO_LONG)]), final=True)
-            raise self._too_long()
+        if TOO_LONG in lines:
+            if not self.live:
+                yield from self._timeline.add(self._parse(lines[: lines.index(TOO_LONG)]), final=True)
+                raise self._too_long()
+            yield Notice("note", str(self._too_long()))
         self._in_banner |= bool(absence and absence.away)  # A board that was unplugged starts with its banner again.
         rows = self._parse(lines)
         if absence:
@@ -100,6 +102,8 @@ class TextSource(Source):
         for line in lines:
             cells, good = self._layout.rows(line), []
             for row in cells or ():
+                if self._columns.time is not None and len(cells or ()) == 1 and not "".join(row).strip():
+                    continue  # Only separators. If a sample is missing here, the stamps tell.
                 values: list[Any] = self._columns.values(row)
                 good.append(Row(None) if None in values else Row(values, self._columns.stamp(row)))
             if cells is not None and (len(good) != 1 or good[0].values is not None):
@@ -170,8 +174,10 @@ class TextSource(Source):
         if fs is None:
             fs = float(f"{1 / step:.6g}")
         elif abs(fs * step - 1) > _RATE_TOLERANCE:
-            self._request.warn(f"--fs {fs:g} is used, though the time stamps give {1 / step:.4g} Hz.")
-            return float(fs), StampClock(step, stamps)
+            usable = 0.8 < fs * step < 1.25
+            ignored = "" if usable else " The stamps are ignored."
+            self._request.warn(f"--fs {fs:g} is used, though the time stamps give {1 / step:.4g} Hz.{ignored}")
+            return float(fs), StampClock(step, stamps) if usable else None
         return float(fs), StampClock(1 / fs, stamps)
 
     def _doubt_short_arrays(self) -> None:

@@ -77,7 +77,7 @@ class Timeline:
             yield from self.skip(verdict.missing)
         if verdict.was_set:
             yield from self._emit()
-            yield Notice("note", f"The time stamps start again at {self._next / self._fs:.6g} s. time_s runs on.")
+            yield Notice("reset", f"The time stamps start again at {self._next / self._fs:.6g} s. time_s runs on.")
         if self._stamps_are_wall_clock and not clock.is_surprising(self._next, stamp):
             zero = stamp - self._next / self._fs
             if self._zero is None or abs(zero - self._zero) > max(_STAMP_DRIFT_SECONDS, 2 * clock.tolerance / self._fs):
