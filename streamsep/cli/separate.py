@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
+import signal
 import sys
 import threading
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -53,10 +56,24 @@ def run(args: argparse.Namespace) -> int:
     said = len(warnings)
     for recording, chosen in zip(recordings, settings, strict=True):
         print(f"{recording.describe()}; {describe_settings(chosen)}", file=sys.stderr)
-    reports = _separate_all(recordings, folders, given, outputs)
+    with _stopped_like_ctrl_c():
+        reports = _separate_all(recordings, folders, given, outputs)
     _warn(warnings[said:])
     print("\n\n".join(_table(report, own) for report, own in zip(reports, folders, strict=True)))
     return 0
+
+
+@contextlib.contextmanager
+def _stopped_like_ctrl_c() -> Iterator[None]:
+    """SIGTERM would leave the unfinished files behind, and they can be large."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _warn(messages: list[str]) -> None:

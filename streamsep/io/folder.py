@@ -207,6 +207,8 @@ class ResultsWriter:
             "mode_count": len(self._ledger.entries),
             "modes_rms": rounded(math.sqrt(self._energies[0] / samples)),
             "residual_rms": rounded(math.sqrt(self._energies[1] / samples)),
+            "strongest_frequency_hz": self.strongest[0]["median_frequency_hz"] if self.strongest else None,
+            "strongest_modes": [mode["id"] for mode in self.strongest],
             "strongest_sources": [
                 {"id": key, "fundamental_hz": rounded(fundamental), "rms": rounded(math.sqrt(energy / samples))}
                 for key, energy, fundamental in sources.tolist()

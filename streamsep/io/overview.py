@@ -93,7 +93,7 @@ class Overview:
         for panel, (key, frequency), colour in zip(axes[2:], strongest, _COLOURS, strict=False):
             own = points[points["id"] == key]
             marker = "." if len(own) < 3 else ""
-            axes[0].plot(own["sample"] * scale, own["frequency"], color=colour, linewidth=1.6, marker=marker)
+            axes[0].plot(own["sample"] * scale, _ridge(own), color=colour, linewidth=1.6, marker=marker)
             self._draw_mode(panel, own, scale, colour)
             _caption(panel, f"mode {key}, {_hertz(frequency)}")
         for panel in axes:
@@ -133,9 +133,9 @@ class Overview:
         points = points[np.argsort(points["id"], kind="stable")]
         starts = np.flatnonzero(np.diff(points["id"], prepend=-1))
         lone = points[starts[np.diff(starts, append=len(points)) == 1]]
-        time, frequency = (np.insert(v, starts, np.nan) for v in (points["sample"] * scale, points["frequency"]))
+        time, frequency = (np.insert(v, starts, np.nan) for v in (points["sample"] * scale, _ridge(points)))
         axes.plot(time, frequency, color=_OTHERS, linewidth=0.6, alpha=0.85)
-        axes.plot(lone["sample"] * scale, lone["frequency"], ",", color=_OTHERS, alpha=0.6)
+        axes.plot(lone["sample"] * scale, _ridge(lone), ",", color=_OTHERS, alpha=0.6)
 
     def _draw_input(self, axes: Any, scale: float, unit: str) -> None:
         time = (self._start + self._step * np.arange(len(self._lowest))) * scale
@@ -157,6 +157,11 @@ class Overview:
             axes.plot(time, points["value"], color=colour, linewidth=0.9)
         else:
             axes.fill_between(time, -amplitude, amplitude, color=colour, linewidth=0.8)
+
+
+def _ridge(points: Array) -> Array:
+    """The frequency, but not where the mode is silent: there it is only a guess."""
+    return np.where(points["amplitude"] > 0, points["frequency"], np.nan)
 
 
 def _caption(axes: Any, text: str) -> None:

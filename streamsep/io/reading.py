@@ -16,8 +16,8 @@ from streamsep.errors import InputError, StreamsepWarning
 from streamsep.io.cells import printable
 from streamsep.io.recording import Recording, Request
 
-AUDIO_SUFFIXES = frozenset(".wav .wave .bwf .w64 .rf64 .flac .ogg .oga .opus .mp3 .aif .aiff .aifc .caf .au".split())
-SUFFIXES = AUDIO_SUFFIXES | set(".csv .tsv .txt .dat .asc .lvm .xlsx .xlsm .npy .npz .mat .edf .bdf".split())
+AUDIO_SUFFIX = re.compile(r"\.(wave?|bwf|w64|rf64|flac|og[ga]|opus|mp3|aif[fc]?|caf|au)", re.IGNORECASE)
+SUFFIX = re.compile(rf"{AUDIO_SUFFIX.pattern}|\.([ct]sv|txt|dat|asc|lvm|xls[xm]|np[yz]|mat|[eb]df)", re.IGNORECASE)
 """The endings of files worth trying in a folder. A file that is named outright is judged by its content."""
 
 _SIGNATURES = (
@@ -107,7 +107,7 @@ def _format(path: Path, start: bytes) -> str:
             raise InputError(f"It is {what}.")
     suffix = path.suffix.lower()
     mpeg_frame = re.match(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", start)  # FF FE is UTF-16's mark.
-    if suffix in AUDIO_SUFFIXES or mpeg_frame:
+    if AUDIO_SUFFIX.fullmatch(suffix) or mpeg_frame:
         return "sound.read"
     if suffix == ".mat" and b"\0" in start[:20]:  # Version 4 has no signature.
         return "arrays.read_mat"

@@ -21,7 +21,7 @@ class Spool:
 
     def __init__(self, dtype: DTypeLike, folder: str | os.PathLike[str] | None = None) -> None:
         self.dtype = np.dtype(dtype)
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, buffering=0, dir=folder)  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, buffering=0, dir=str(folder) if folder else None)  # noqa: SIM115
         self._lock = threading.Lock()
         self._length = 0
         self.close = weakref.finalize(self, self._file.close)

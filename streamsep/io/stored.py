@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,8 @@ _AHEAD = 3
 def load(folder: str | os.PathLike[str]) -> Separation:
     """The results that `streamsep separate` wrote, as `streamsep.separate` would have returned them.
 
-    The modes' waveforms are rebuilt from `tracks.csv`, and so differ slightly from the separator's own. The residual
-    takes up the difference: modes + trend + residual is still the input.
+    The trend, the residual and the sum of the modes are the stored ones. A mode with no column of its own in the
+    folder is rebuilt from `tracks.csv`, and differs slightly from the separator's.
     """
     return join(list(Stored(folder).parts()))
 
@@ -50,6 +51,7 @@ class Stored:
                 self.name, self.unit, self.audio = str(source["column"]), str(source["unit"]), bool(source["audio"])
                 self.start_s, self.warnings = float(source["start_s"]), list(source["warnings"])
                 self._tabled, self._has_gaps = (name in facts["files"] for name in (waveforms.TABLE, staging.GAPS))
+                self._tabled_modes = [int(key) for key in facts["strongest_modes"]]
         except InputError as error:
             raise InputError(f"{self.path / staging.SUMMARY}: {error}") from error
         needed = [staging.TRACKS, *([waveforms.TABLE] if self._tabled else waveforms.SOUNDS)]
@@ -60,12 +62,13 @@ class Stored:
     def parts(self, size: int = 1 << 16) -> Iterator[Separation]:
         """Consecutive parts of `size` samples, read as they are asked for."""
         tracks, start = _Tracks(self, self._ends), 0
-        for signal, trend, missing in self._from_table(size) if self._tabled else self._from_wavs(size):
-            end = start + len(signal)
+        for stretch in self._from_table(size) if self._tabled else self._from_wavs(size):
+            end = start + len(stretch.modes)
             if end > self.length:
                 break
-            part = Separation(start, tracks.modes(start, end), trend, signal - trend, missing, self.fs, self.settings)
-            part.residual = np.where(missing, 0, part.residual - mode_sum(part))
+            modes = tracks.modes(start, end)
+            part = Separation(start, modes, stretch.trend, stretch.residual, stretch.missing, self.fs, self.settings)
+            _match(part, stretch)
             start = end
             yield part
         else:
@@ -74,21 +77,53 @@ class Stored:
                 return
         raise InputError(f"The waveforms in {self.path} are not the {self.length:,} samples that its summary states.")
 
-    def _from_table(self, size: int) -> Iterator[tuple[Array, Array, Array]]:
-        iq = self.settings.iq
-        names = [name + plane for name in ("input", "trend") for plane in (("_i", "_q") if iq else ("",))]
-        for rows in _read_columns(self.path / waveforms.TABLE, names, size):
-            signal, trend = (rows.view(complex) if iq else rows).T
-            yield signal, trend.copy(), np.isnan(signal)
+    def _from_table(self, size: int) -> Iterator[_Stretch]:
+        planes = ("_i", "_q") if self.settings.iq else ("",)
+        names = [*waveforms.SIGNALS, *(f"mode_{key}" for key in self._tabled_modes)]
+        columns = [name + plane for name in names for plane in planes]
+        for rows in _read_columns(self.path / waveforms.TABLE, columns, size):
+            signal, modes, trend, residual, *single = (rows.view(complex) if self.settings.iq else rows).T.copy()
+            yield _Stretch(modes, trend, residual, np.isnan(signal), dict(zip(self._tabled_modes, single, strict=True)))
 
-    def _from_wavs(self, size: int) -> Iterator[tuple[Array, Array, Array]]:
+    def _from_wavs(self, size: int) -> Iterator[_Stretch]:
         sounds = [open_recording(self.path / name) for name in waveforms.SOUNDS]
         if any(sound.length != self.length for sound in sounds):
             return
         chunks = _read_columns(self.path / staging.GAPS, ["start_sample", "end_sample"], size) if self._has_gaps else []
         edges = np.concatenate([np.zeros(0), *(chunk.ravel() for chunk in chunks)])
         for n, (modes, rest, trend) in enumerate(zip(*(sound.blocks(size) for sound in sounds), strict=True)):
-            yield modes + rest, trend, np.searchsorted(edges, n * size + np.arange(len(rest)), side="right") % 2 == 1
+            missing = np.searchsorted(edges, n * size + np.arange(len(rest)), side="right") % 2 == 1
+            yield _Stretch(modes, trend, rest - trend, missing, {})
+
+
+class _Stretch(NamedTuple):
+    """The stored waveforms of one part."""
+
+    modes: Array
+    trend: Array
+    residual: Array
+    missing: Array
+    single: dict[int, Array]
+    """The modes that were stored by themselves."""
+
+
+def _match(part: Separation, stored: _Stretch) -> None:
+    """Share what the rebuilt modes lack of their stored sum among them, by power, as their errors are likely to be."""
+    spans = {
+        mode.id: slice(mode.start - part.start, mode.start - part.start + len(mode.waveform)) for mode in part.modes
+    }
+    rebuilt = [mode for mode in part.modes if mode.id not in stored.single]
+    for mode in part.modes:
+        if mode.id in stored.single:
+            mode.waveform = stored.single[mode.id][spans[mode.id]].copy()
+    lack, power = stored.modes - mode_sum(part), np.zeros(len(stored.modes))
+    scale = max((mode.amplitude.max() for mode in rebuilt), default=0) or 1
+    weights = [(mode.amplitude / scale) ** 2 + 1e-12 for mode in rebuilt]
+    for mode, weight in zip(rebuilt, weights, strict=True):
+        power[spans[mode.id]] += weight
+    for mode, weight in zip(rebuilt, weights, strict=True):
+        mode.waveform += lack[spans[mode.id]] * weight / power[spans[mode.id]]
+    part.residual = np.where(part.missing, 0, part.residual + lack * (power == 0))
 
 
 class _Tracks:

@@ -107,11 +107,11 @@ def read_hdf5(request: Request) -> list[Recording]:
     variables = []
 
     def visit(name: str, item: Any) -> None:
-        outside = isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)
-        if isinstance(item, h5py.Dataset) and item.shape is not None and name[:1] != "#" and not outside:
-            if item.attrs.get("MATLAB_class") != b"char" and not item.attrs.get("MATLAB_empty"):
-                dtype = np.dtype(complex) if item.dtype.names == ("real", "imag") else item.dtype
-                variables.append(_Variable(name.replace("/", "."), item.shape, dtype, partial(_from_hdf5, item)))
+        if not isinstance(item, h5py.Dataset) or item.shape is None or item.external or item.is_virtual:
+            return  # The last two would read other files.
+        if name[:1] != "#" and item.attrs.get("MATLAB_class") != b"char" and not item.attrs.get("MATLAB_empty"):
+            dtype = np.dtype(complex) if item.dtype.names == ("real", "imag") else item.dtype
+            variables.append(_Variable(name.replace("/", "."), item.shape, dtype, partial(_from_hdf5, item)))
 
     with blamed_on_file("a MATLAB 7.3 file"):
         h5py.File(request.path, "r").visititems(visit)

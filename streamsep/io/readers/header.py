@@ -34,7 +34,7 @@ def _rate(match: re.Match[str]) -> float | None:
     number, rest = match["number"], match["rest"].split()
     value, following = any_number(number), rest[0] if rest else ""
     # 1,000 may be either; and another number beside it is a channel's own rate, or the rest of this one.
-    if not value or re.fullmatch(r"[1-9]\d{0,2},\d{3}", number) or re.match(r"[1-9]\d{0,2}\.000(?!\S)\s*Hz", match[0]):
+    if not value or re.fullmatch(r"[1-9]\d{0,2},\d{3}", number) or re.search(r"[\s:=][1-9]\d?\.000 ?Hz", match[0]):
         return None
     if not match["after"] and re.match(r"[\d.,:/]", following) and following != number:
         return None

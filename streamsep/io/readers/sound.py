@@ -16,6 +16,7 @@ import numpy as np
 
 from streamsep.errors import InputError, StreamsepError
 from streamsep.io.readers.libraries import blamed_on_file
+from streamsep.io.readers.riff import Tail, unfinished_data
 from streamsep.io.readers.timing import require_samples
 from streamsep.io.recording import BLOCK, Recording, Request
 from streamsep.results import Array
@@ -30,21 +31,21 @@ _SMALLEST_READ = 256
 _CANCELLED = 0.05
 
 Frames = Callable[[], Iterator[Array]]
+Opener = Callable[[], contextlib.AbstractContextManager[Any]]
 
 
 def read(request: Request) -> list[Recording]:
     soundfile = _soundfile()
     try:
-        with _opened(request.path) as file:
-            rate, channels, length, kind, log = (
-                file.samplerate,
-                file.channels,
-                file.frames,
-                file.format,
-                file.extra_info,
-            )
-        frames: Frames = partial(_frames, request.path)
-        length = _true_length(request, frames, length, kind, log)
+        opener: Opener = partial(_opened, request.path)
+        with opener() as file:
+            rate, channels, subtype = file.samplerate, file.channels, file.subtype
+        if re.fullmatch("PCM.*|FLOAT|DOUBLE|.LAW", subtype) and (at := unfinished_data(request.path)):
+            request.warn("Its header was never finished, as when a recorder is cut off. It is read to its true end.")
+            opener = partial(_opened_raw, request.path, at, samplerate=rate, channels=channels, subtype=subtype)
+        frames: Frames = partial(_frames, opener)
+        with opener() as file:
+            length = _true_length(request, frames, file.frames, file.format, file.extra_info)
     except soundfile.SoundFileError as error:
         rate, data = _wide_wav(request.path, getattr(error, "error_string", str(error)))
         (length, channels), frames = data.shape, partial(_array_frames, data)
@@ -83,15 +84,24 @@ def _opened(path: Path) -> Iterator[Any]:
         yield file
 
 
+@contextlib.contextmanager
+def _opened_raw(path: Path, start: int, **form: Any) -> Iterator[Any]:
+    with (
+        open(path, "rb") as raw,
+        _soundfile().SoundFile(Tail(raw, start), format="RAW", endian="LITTLE", **form) as file,
+    ):
+        yield file
+
+
 def _channels(request: Request, names: list[str]) -> list[int | None]:
     if request.columns and len(names) == 2:
         request.columns = [{"left": 1, "right": 2}.get(str(name).lower(), name) for name in request.columns]
     return list(request.choose([""] * len(names), range(len(names)), "channel"))
 
 
-def _frames(path: Path) -> Iterator[Array]:
+def _frames(opener: Opener) -> Iterator[Array]:
     """Frames by channels, up to the end or to where the file is broken."""
-    with _opened(path) as file:
+    with opener() as file:
         size = max(_SMALLEST_READ, min(BLOCK, 8 * BLOCK // file.channels))
         file.seekable = lambda: False  # Or soundfile seeks after each read, which garbles MP3 and fails in a cut FLAC.
         while True:
@@ -123,17 +133,9 @@ def _true_length(request: Request, frames: Frames, stated: int, kind: str, log: 
         cut = bool(sizes and int(sizes[1]) > int(sizes[2]))
     if cut and length:
         request.warn(f"It is cut short or damaged. The first {length:,} samples are read.")
-    if kind in ("WAV", "WAVEX"):
-        _check_wav_header(request, log)
-    return length
-
-
-def _check_wav_header(request: Request, log: str) -> None:
     if re.search(r"Bytes/sec\s*: \d+ \(should be", log) and re.search("WAVE_FORMAT_(PCM|IEEE_FLOAT)", log):
         request.warn("Its header contradicts itself about the size of a frame. The stated bit depth is trusted.")
-    riff, data = (re.search(rf"^{name} : (\d+)", log, re.MULTILINE) for name in ("RIF[FX]", "data"))
-    if riff and data and request.path.stat().st_size > int(riff[1]) + 8 + max(int(data[1]) // 10, 1 << 16):
-        request.warn("The file is longer than its header says, as when a recorder is cut off. The rest is not read.")
+    return length
 
 
 def _after_id3(path: Path) -> bytes:

@@ -29,10 +29,13 @@ class Spacing:
         self._jitter, self._shortest_gap = 0.0, 1.5  # In steps.
         self.rounded_to: float | None = None
         """The stamps' resolution, if evenly spread double steps were put down to rounding and not to lost rows."""
+        self.bursts = False
+        """Whether rows come in quick bursts, which is put down to their transport and not to their sampling."""
         sample = times.read(0, _SAMPLE)
         self.step = self._first_step(np.diff(sample), expected_step)
         self._clump = self._clump_size(np.diff(sample))
-        self._reach = max(_REACH, min(2 * math.ceil(self._clump) + 2, len(times)))
+        catching_up = int(_short_runs(np.diff(sample) < 0.5 * self.step).max())
+        self._reach = max(_REACH, min(max(2 * math.ceil(self._clump), catching_up) + 2, len(times)))
         for _ in range(6):
             self._refine(sample)
         self._survey()
@@ -67,9 +70,12 @@ class Spacing:
         if not len(rising):
             return float(self._times.read(len(self._times) - 1, len(self._times))[0]) / (len(self._times) - 1)
         usual = float(rising[(len(rising) - 1) // 2])
-        if np.mean(steps < 0.6 * usual) > 0.002:  # Short steps make up for long ones, or stamps repeat.
-            longest_usual = rising[max(len(rising) // 2, len(rising) - max(5, len(rising) // 50))]
-            return float(steps[steps <= 2.5 * longest_usual].mean())
+        self.bursts = bool(np.mean(rising > 10 * usual) > 0.015 and np.count_nonzero(rising > 10 * usual) > 8)
+        if self.bursts or np.mean(steps < 0.6 * usual) > 0.002:  # Short steps make up for long ones, or stamps repeat.
+            longest_usual = rising[max(len(rising) // 2, len(rising) - max(5, len(rising) // 70))]
+            plain = steps <= 2.5 * longest_usual
+            step = steps[plain].mean()
+            return float(steps[plain | (steps <= 1.5 * step * (1 + _short_runs(steps < 0.5 * step)))].mean())
         stated = expected is not None and abs(expected / usual - 1) < 1e-4
         if not stated and _rounding_pattern(steps / usual):
             self.rounded_to, self._shortest_gap = usual, 2.5 * usual / steps[steps < 2.5 * usual].mean()
@@ -145,7 +151,7 @@ class Spacing:
         sums = np.zeros(5)
         for places, times in self._anchors():
             x, y = places / self.length - 0.5, times / self.step - places
-            sums += len(x), x.sum(), y.sum(), x @ x, x @ y
+            sums += np.array([len(x), x.sum(), y.sum(), x @ x, x @ y])
         count, x_sum, y_sum, xx, xy = sums
         variance = xx - x_sum**2 / max(count, 1)
         if count < 2 or variance <= 0:
@@ -154,7 +160,7 @@ class Spacing:
         squares = furthest = 0.0
         for places, times in self._anchors():
             off = times / self.step - places - y_sum / count - slope * (places / self.length - 0.5 - x_sum / count)
-            squares, furthest = squares + off @ off, max(furthest, np.abs(off).max(initial=0))
+            squares, furthest = squares + float(off @ off), max(furthest, np.abs(off).max(initial=0))
         stray = furthest if furthest > 2 + self._jitter else 0.0
         scatter = math.sqrt(squares / count) / self.length
         return self.step * (1 + slope / self.length), scatter * max(1, 10 / math.sqrt(count)), float(stray)
@@ -169,6 +175,13 @@ class Spacing:
             return None
         slow, fast = steps.argmax(), steps.argmin()
         return (int(marked[slow, 0]), float(steps[slow])), (int(marked[fast, 0]), float(steps[fast]))
+
+
+def _short_runs(short: Array) -> Array:
+    """For each step, how many short steps follow it in a row."""
+    places = np.arange(len(short))
+    others = np.append(places[~short], len(short))
+    return others[np.searchsorted(others, places, side="right")] - places - 1
 
 
 def _rounding_pattern(steps: Array) -> bool:

@@ -69,7 +69,8 @@ def read_table(rows: Iterator[Row], request: Request, form: Form) -> list[Record
 
 
 def _take_head(rows: Iterator[Row]) -> list[Row]:
-    head, size = [], 0
+    head: list[Row] = []
+    size = 0
     for row in rows:
         if head or not _is_empty(row[1]):
             head.append(row)
@@ -124,7 +125,8 @@ class _Scan:
 
     def add(self, chunk: list[Row]) -> None:
         width = self._layout.width
-        lines, rows = [], []
+        lines: list[int] = []
+        rows: list[list[str]] = []
         for line, cells in chunk:
             plain = len(cells) == width and cells[0] and cells[0][0] not in _MARKS and not cells[0][0].isalpha()
             mended = cells if plain else self._mend(line, cells, self._rows + len(rows))

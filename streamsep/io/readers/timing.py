@@ -72,7 +72,8 @@ class Timing:
 
     def __init__(self, request: Request, rows: int, stamps: Stamps | None, stated: float | None = None) -> None:
         self._request, self._stamps, self._spacing = request, stamps, None
-        self.length, self.start_s, self.start_epoch = rows, 0.0, None
+        self.length, self.start_s = rows, 0.0
+        self.start_epoch: float | None = None
         if stamps is None or stamps.counter:
             self.fs, self.rate_from = request.rate(stated)
         if stamps is None:
@@ -154,6 +155,8 @@ class Timing:
                 f"The stamps in {stamps.label} skip a beat at regular intervals, which is put down to rounding. "
                 f"If rows were lost there, give --fs {other:.6g}."
             )
+        if spacing.bursts:
+            warn(f"The stamps in {stamps.label} come in bursts. The rows are taken as evenly spaced.")
         if spacing.stray:
             warn(
                 f"The stamps in {stamps.label} stray up to {spacing.stray / self.fs:.3g} s from an even spacing. "

@@ -1,0 +1,1 @@
+"""Many files, each into a folder of its own, on Dask."""

@@ -1,0 +1,153 @@
+"""`streamsep separate` as a user meets it: messages, exit status, and what is left on disk."""
+
+import os
+import pty
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import soundfile
+
+from streamsep.cli import main
+
+COMMAND = [sys.executable, "-m", "streamsep", "separate"]
+
+
+def tone(seconds=1.0, fs=8000, hertz=440):
+    return 0.5 * np.sin(2 * np.pi * hertz * np.arange(int(seconds * fs)) / fs)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    soundfile.write("tone.wav", tone(), 8000)
+    return tmp_path
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_table_goes_to_stdout_and_the_choice_to_stderr(here, capsys):
+    assert main(["separate", "tone.wav", "-o", "a/b"]) == 0
+    out, err = capsys.readouterr()
+    assert float(out.splitlines()[1].split()[1]) == pytest.approx(440, abs=0.1)
+    assert "8000 Hz" in err and "band 60 to 3600 Hz, latency" in err
+    assert {"summary.json", "tracks.csv", "modes.wav", "residual.wav", "overview.png"} < set(os.listdir("a/b"))
+    assert not [name for name in os.listdir("a/b") if name.startswith(".")]
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "said"),
+    [
+        (None, [], "No such file"),
+        (b"", [], "empty"),
+        (b"RIFF\0\0\0\0WAVEjunk", [], "cannot be read as audio"),
+        (bytes(range(256)) * 4, [], "cannot be read as audio"),
+        (b"<!DOCTYPE html><html>404", [], "web page"),
+        (b"\0\0\0\x20ftypM4A ", [], "M4A"),
+        ("tone", ["--fmax", "5000"], "Nyquist"),
+        ("tone", ["--fmin", "20", "--latency", "0.01"], "too short"),
+        ("tone", ["--preset", "vioce"], "'voice'"),
+        ("tone", ["--fs", "0"], "above 0"),
+        ("tone", ["--fs", "nan"], "finite"),
+        ("tone", ["--fs", "100", "--latency", "0"], "above 0"),
+        ("tone", ["--fs", "100", "--latency", "nan"], "finite"),
+        ("tone", ["--time-unit", "weeks"], "time unit"),
+        ("tone", ["--column", "2"], "no channel"),
+        ("tone", ["--strongest", "0"], "--strongest"),
+    ],
+)
+def test_a_mistake_gives_one_message_and_status_2(here, capsys, content, flags, said):
+    if content is not None:
+        (here / "in.wav").write_bytes((here / "tone.wav").read_bytes() if content == "tone" else content)
+    assert main(["separate", "in.wav", "-o", "out", *flags]) == 2
+    out, err = capsys.readouterr()
+    assert out == "" and len(err.splitlines()) == 1 and said in err
+    assert not (here / "out").exists()
+
+
+def test_earlier_results_are_replaced_only_on_request_and_nothing_else_ever(here, capsys):
+    assert main(["separate", "tone.wav", "-o", ".", "--modes", "--no-picture"]) == 0
+    (here / "modes/mine.wav").write_text("mine")
+    before = contents(here)
+    assert main(["separate", "tone.wav", "-o", "."]) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert main(["separate", "residual.wav", "-o", ".", "--overwrite"]) == 2
+    assert "their own input" in capsys.readouterr().err
+    assert main(["separate", "tone.wav", "-o", "tone.wav"]) == 2
+    assert contents(here) == before
+    assert main(["separate", "tone.wav", "-o", ".", "--overwrite", "--no-picture"]) == 0
+    assert os.listdir("modes") == ["mine.wav"] and (here / "tone.wav").read_bytes() == before["tone.wav"]
+
+
+@pytest.mark.parametrize(
+    "samples", [[0.5], [0.0] * 500, [3.0] * 500, [1.0] + [np.nan] * 99, 1e-19 * tone(), 1e12 * tone()]
+)
+@pytest.mark.parametrize("fs", [1e-3, 2e9])
+def test_odd_signals_at_odd_rates(here, separated, samples, fs, recwarn):
+    np.save("in.npy", samples)
+    summary = separated("in.npy", "--fs", fs, picture=True)
+    assert summary["samples"] == len(samples) and not recwarn.list
+    if len(samples) > 500:
+        assert summary["strongest_frequency_hz"] == pytest.approx(fs * 440 / 8000, rel=1e-3)
+
+
+@pytest.mark.parametrize(("fs", "seconds", "hertz"), [(1000, 30, 1.2), (500, 120, 0.25), (10_000, 2, 30)])
+def test_a_slow_rhythm_sampled_fast_is_inside_the_chosen_band(here, separated, fs, seconds, hertz):
+    x = tone(seconds, fs, hertz)
+    np.save("in.npy", 500 + x + np.linspace(0, 3, len(x)) + 0.1 * np.random.default_rng(0).standard_normal(len(x)))
+    assert separated("in.npy", "--fs", fs)["strongest_frequency_hz"] == pytest.approx(hertz, rel=0.02)
+
+
+def test_columns_go_side_by_side_into_folders_with_harmless_names(here, capsys):
+    rows = [f"{a},{b}" for a, b in zip(tone(), tone(hertz=900), strict=True)]
+    (here / "in.csv").write_text("\n".join(["../../up,$\\frac{x$", *rows]))
+    assert main(["separate", "in.csv", "--fs", "8000", "--all-columns", "-o", "out"]) == 0
+    assert sorted(os.listdir("out")) == ["frac_x", "up"]
+    found = [float(table.splitlines()[1].split()[1]) for table in capsys.readouterr().out.split("\n\n")]
+    assert found == pytest.approx([440, 900], abs=0.5)
+
+
+def test_a_terminal_gets_a_progress_bar(here):
+    reader, writer = pty.openpty()
+    command = [*COMMAND, "tone.wav", "-o", "out", "--no-picture"]
+    subprocess.run(command, stderr=writer, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}, timeout=300)
+    shown = os.read(reader, 1 << 16).decode(errors="replace")
+    os.close(reader), os.close(writer)
+    assert "Separating" in shown and "%" in shown
+
+
+def test_a_disk_that_fills_up_leaves_the_earlier_results_as_they_were(here):
+    assert main(["separate", "tone.wav", "-o", "out", "--no-picture"]) == 0  # It also compiles the kernels.
+    before = contents(here / "out")
+    result = subprocess.run(
+        [*COMMAND, "tone.wav", "-o", "out", "--overwrite"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert result.returncode == 2 and "Cannot write the results" in result.stderr and "Traceback" not in result.stderr
+    assert contents(here / "out") == before
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_an_interrupted_run_leaves_nothing_that_looks_finished(here, how):
+    soundfile.write("long.wav", tone(1500), 8000)
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731 - a background job ignores Ctrl-C.
+    with subprocess.Popen([*COMMAND, "long.wav", "-o", "out"], stderr=subprocess.PIPE, preexec_fn=restore) as process:
+        while process.poll() is None and not any(path.stat().st_size > 1e5 for path in here.glob("out/.*/modes.wav")):
+            time.sleep(0.01)
+        process.send_signal(how)
+        assert b"Traceback" not in process.communicate(timeout=60)[1]
+    if how != signal.SIGKILL:
+        assert process.returncode == 130 and not (here / "out").exists()
+        return
+    assert all(name.startswith(".streamsep-unfinished") for name in os.listdir("out"))
+    assert main(["separate", "tone.wav", "-o", "out", "--no-picture"]) == 0
+    assert not [name for name in os.listdir("out") if name.startswith(".")]
