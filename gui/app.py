@@ -43,19 +43,21 @@ def application() -> QApplication:
     return _application
 
 
-def show_live(session: AnySession) -> Frames:
-    """Show a running session until the window is closed or the session is stopped."""
+def show_live(session: AnySession, output: str | None = None, buffer: float | None = None) -> Frames:
+    """Show a running session, which has this speaker and buffer, until the window is closed or the session stopped."""
     application()
     window = Window()
+    window.inputs.output, window.inputs.buffer = output, buffer or window.inputs.buffer
+    window.transport.set_device(output)
     window.watch(session)
     began = time.monotonic()
     _run(window)
     return Frames(window.plots.scalogram.tiles.paints, window.closed_at - began)
 
 
-def run_live(session: AnySession) -> int:
+def run_live(session: AnySession, output: str | None = None, buffer: float | None = None) -> int:
     """As `show_live`; the result is the exit status."""
-    show_live(session)
+    show_live(session, output, buffer)
     return 0
 
 

@@ -69,8 +69,9 @@ class Controls:
     def _show_output(self, status: Status | None) -> None:
         window = self._window
         toolbar, inputs = window.toolbar, window.inputs
-        heard = {play: text for play, text in HEARD.items() if play or status}
-        toolbar.heard.offer(heard, window.mixing.mix.play if status else window.mixing.shown.play)
+        speaks = status is not None and window.transport.can_play
+        heard = {play: text for play, text in HEARD.items() if play or speaks}
+        toolbar.heard.offer(heard, window.mixing.mix.play if speaks else window.mixing.shown.play)
         toolbar.heard.setEnabled(window.plots.history is not None)
         names = {device.name: device.name for device in inputs.devices if device.outputs}
         in_use = status.output if status and status.output in names else inputs.output

@@ -191,7 +191,9 @@ def _envelopes(frame: Frame, knots: Array, which: Array) -> Array:
 def _draw_envelopes(painter: QPainter, frame: Frame, envelopes: Array, colours: Array) -> None:
     """At each pixel the strongest few sounds, the weaker in front."""
     pixels = np.arange(frame.width)
-    for sounds in np.argsort(-envelopes, axis=0)[:_MOST_ENVELOPES]:
+    strength = np.round(decibels(envelopes.max(axis=1, keepdims=True)) / 3)  # Coarse, so that equals keep their order.
+    rank = np.where(envelopes > frame.high / frame.height, -strength, np.inf)
+    for sounds in np.argsort(rank, axis=0, kind="stable")[:_MOST_ENVELOPES]:
         heights = envelopes[sounds, pixels]
         shown = heights > frame.high / frame.height
         for colour in np.unique(colours[sounds][shown]).tolist():

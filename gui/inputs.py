@@ -10,7 +10,7 @@ from typing import Any
 from PyQt6.QtCore import QObject
 
 from streamsep.io.audio import AudioInput
-from streamsep.io.devices import Device, list_devices
+from streamsep.io.devices import DEFAULT_BUFFER, Device, list_devices
 from streamsep.io.recording import Recording
 from streamsep.live.demo import demo_source
 from streamsep.live.isolated import IsolatedSession
@@ -35,6 +35,9 @@ class Inputs(QObject):
         """Settings from the command line, for the first input."""
         self.devices: list[Device] = []
         self.output: str | None = None
+        self.buffer = DEFAULT_BUFFER
+        self.starting = False
+        """Whether a session is on its way."""
         self.chores, self._listing = Chores(self.said.emit), Chores(lambda _: None)
         self._warned = 0
 
@@ -71,10 +74,11 @@ class Inputs(QObject):
         self._prepare(None)
 
     def watch(self, session: AnySession) -> None:
+        self.starting = False
         self._take(LiveFeed(session))
 
     def listen(self, device: str | None = None) -> None:
-        self._start(partial(AudioInput, device))
+        self._start(partial(AudioInput, device, buffer=self.buffer))
 
     def demo(self) -> None:
         self._start(demo_source)
@@ -111,10 +115,18 @@ class Inputs(QObject):
 
     def _start(self, opener: Opener) -> None:
         self.cancel()
+        if self.starting:
+            return
         if (session := self.session) and not session.status.error:
             self.chores.do(partial(session.set_input, opener))
         else:
-            self.chores.do(partial(IsolatedSession, opener, self.given, output=self.output), self.watch)
+            self.starting = True
+            start = partial(IsolatedSession, opener, self.given, output=self.output, buffer=self.buffer)
+            self.chores.do(start, self.watch, self._failed_to_start)
+
+    def _failed_to_start(self, reason: str) -> None:
+        self.starting = False
+        self.said.emit(reason)
 
     def _prepare(self, feed: FileFeed | None) -> None:
         if self.pending:
@@ -122,6 +134,8 @@ class Inputs(QObject):
         self.pending = feed
 
     def _take(self, feed: LiveFeed | FileFeed) -> None:
+        if (session := self.session) and (folder := session.status.recording):
+            self.said.emit(f"The recording has ended. It is in {folder}")
         if self.feed:
             self.chores.do(self.feed.close)
         if not (isinstance(feed, FileFeed) and self._is_retuning(feed)):

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamsep.errors import StreamsepError
 from streamsep.io.speaker import Speaker, audible
 from streamsep.live.mixer import Mix, Mixer
+from streamsep_gui.chores import describe
 from streamsep_gui.history import History
 
 _BLOCK_SECONDS = 0.08
@@ -120,8 +120,8 @@ class Player:
                     self._advance(run, self._speaker)
                 else:
                     self._closed.wait(_IDLE_SECONDS)
-            except (StreamsepError, OSError) as error:
-                self.messages.append(str(error))
+            except Exception as error:  # The window must hear of it, and not show a player that has died as playing.
+                self.messages.append(describe(error))
                 self._run = None
             last = run
         self._close_speaker()

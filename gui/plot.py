@@ -71,6 +71,7 @@ class Ruler(pg.AxisItem):
         if marks != self.marks:
             self.marks = marks
             self.setTicks([marks])
+            self.getViewWidget().viewport().update()
 
     def wheelEvent(self, event: Any) -> None:
         if self._canvas:

@@ -8,10 +8,10 @@ from streamsep_gui.summary import Entry, Key
 
 
 class Roster:
-    """An entry keeps its row until it has been gone for `linger` samples; a newcomer takes the first free row."""
+    """An entry keeps its row until it has been gone for `linger` samples and another needs it, or none is below it."""
 
     def __init__(self) -> None:
-        self.rows: list[Entry | None] = []
+        self.rows: list[Entry] = []
 
     def replace(self, entries: Iterable[Entry]) -> None:
         self.rows = list(entries)
@@ -21,20 +21,18 @@ class Roster:
     ) -> None:
         """Seat those of `entries` that have lasted `probation` samples, in their order. The `kept` never leave."""
         fresh = {entry.key: entry for entry in entries}
-        for index, seated in enumerate(self.rows):
-            if seated is not None:
-                entry = fresh.pop(seated.key, seated)
-                self.rows[index] = entry if entry.key in kept or now - entry.last <= linger else None
+        self.rows = [fresh.pop(seated.key, seated) for seated in self.rows]
         for entry in fresh.values():
-            if entry.last - entry.first >= probation or entry.key in kept:
-                self._seat(entry, now - probation, kept, most)
-        while self.rows and self.rows[-1] is None:
+            if entry.last - entry.first < probation and entry.key not in kept:
+                continue
+            room = len(self.rows) < most or entry.key in kept
+            if free := self._gone(now - linger, kept) or (not room and self._gone(now - probation, kept)):
+                self.rows[free[0]] = entry
+            elif room:
+                self.rows.append(entry)
+        gone = self._gone(now - linger, kept)
+        while len(self.rows) - 1 in gone:
             self.rows.pop()
 
-    def _seat(self, entry: Entry, gone_before: int, kept: Collection[Key], most: int) -> None:
-        if None in self.rows:
-            self.rows[self.rows.index(None)] = entry
-        elif len(self.rows) < most or entry.key in kept:
-            self.rows.append(entry)
-        elif gone := [row for row in self.rows if row and row.last < gone_before and row.key not in kept]:
-            self.rows[self.rows.index(min(gone, key=lambda row: row.last))] = entry
+    def _gone(self, before: int, kept: Collection[Key]) -> list[int]:
+        return [index for index, row in enumerate(self.rows) if row.last < before and row.key not in kept]

@@ -30,7 +30,7 @@ from streamsep_gui.timeline import Timeline
 _CLICK_PIXELS = 9
 _LEAST_HEIGHT = 1e-5  # Of the band, at the deepest zoom; the knots hold frequencies to about a hundredth of it.
 _BAR = 10
-_STYLES = ((0.35, 1), (0.6, 1), (0.85, 1.3), (1, 2))  # Weak modes are thin and dark, so that the picture stays calm.
+_STYLES = ((0.4, 1), (0.7, 1), (0.9, 1.4), (1, 2))  # Weak modes are thin and dark, so that the picture stays calm.
 
 
 class ScalogramPlot(Plot):

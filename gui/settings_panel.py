@@ -64,7 +64,8 @@ class SettingsPanel(QWidget):
         self.preset.setCurrentIndex(max(0, self.preset.findData(preset)))
         for name, field in self.numbers.items():
             field.setPlaceholderText(f"{getattr(settings, name):.6g}")
-            field.setText("" if given.get(name) is None else f"{given[name]:.12g}")
+            if not field.isModified():  # It may be half typed.
+                field.setText("" if given.get(name) is None else f"{given[name]:.12g}")
         fixed = not isinstance(settings.sigma, str)
         self.model.setCurrentIndex(self.model.findData(settings.model))
         self.sigma.setCurrentIndex(self.sigma.findData("fixed" if fixed else settings.sigma))

@@ -45,7 +45,7 @@ class Table(QScrollArea):
 
     @property
     def entries(self) -> list[Entry]:
-        return [entry for entry in self.roster.rows if entry]
+        return self.roster.rows
 
     def draw(self, signal: Signal, alive_after: float) -> None:
         entries = self.roster.rows
@@ -84,7 +84,9 @@ class SoundList(QWidget):
         top.addWidget(self.reset)
         upper, lower, self.splitter = QWidget(), QWidget(), QSplitter(Qt.Orientation.Vertical)
         _column(upper, self._heading, self.sounds, self.residual).insertLayout(0, top)
-        _column(lower, self._modes_title, self.modes)
+        self._tip = label(style="faint")
+        self._tip.setContentsMargins(6, 4, 0, 5)
+        _column(lower, self._modes_title, self.modes, self._tip)
         for half in (upper, lower):
             self.splitter.addWidget(half)
         self.splitter.setSizes([5600, 4400])
@@ -100,6 +102,7 @@ class SoundList(QWidget):
             table.roster.replace([])
         self._residual = _residual(0.0)
         self.title.setText("Sounds")
+        self._tip.setText(f"Click a ridge to {'hear' if signal.sound else 'select'} it. F1 lists the keys.")
         self.sounds.empty.setText("")
         self._draw()
 
@@ -142,7 +145,8 @@ class SoundList(QWidget):
         self.modes.roster.replace(sorted(strongest[:_MOST_MODES], key=lambda mode: mode.frequency))
         self._residual = _residual(_residual_amplitude(history, start, stop))
         self.title.setText("Strongest in view")
-        self.sounds.empty.setText("No modes here. If you expect some, try another band or preset under Settings.")
+        advice = "No modes here. If you expect some, try another band or preset under Settings."
+        self.sounds.empty.setText(advice if history.finished or history.keep else "")
         self._draw()
 
     def step(self, by: int) -> None:

@@ -71,8 +71,6 @@ class Fader(QSlider):
 
 
 class Row(QWidget):
-    """With no entry it is a blank that holds the rows below in place."""
-
     def __init__(self, mixing: Mixing) -> None:
         super().__init__()
         self.entry: Entry | None = None
@@ -93,8 +91,6 @@ class Row(QWidget):
 
     def show_entry(self, entry: Entry | None, signal: Signal, alive: bool) -> None:
         self.entry = entry
-        for control in (self.solo, self.mute, self.fader):
-            control.setVisible(entry is not None)
         self.texts = _texts(entry, signal) if entry else ()
         if entry:
             self._show_strip(entry.key)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from streamsep.errors import StreamsepError
 from streamsep.io.spool import Spool
 from streamsep.results import Array
 
@@ -76,7 +78,14 @@ class DiskTape(Tape):
         self._spool = Spool(self._row, _spool_folder())
 
     def append(self, rows: Array) -> None:
-        self._spool.append(self._packed(rows))
+        try:
+            self._spool.append(self._packed(rows))
+        except OSError as error:
+            folder = _spool_folder() or tempfile.gettempdir()
+            raise StreamsepError(
+                f"The analysis stopped, because it cannot be kept in {folder}: {error.strerror}. "
+                "Make room there, or set TMPDIR to a folder that has some."
+            ) from error
         self.end += len(rows)
 
     def _fetch(self, start: int, stop: int) -> Array:

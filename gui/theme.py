@@ -34,6 +34,8 @@ QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 QSlider::groove {{ height: 2px; background: {LINE}; }}
 QSlider::handle {{ width: 8px; margin: -4px 0; border-radius: 3px; background: {FAINT}; }}
 QSlider::handle:hover {{ background: {TEXT}; }}
+QMenu {{ background: {RAISED}; border: 1px solid {LINE}; }}
+QMenu::item:selected {{ background: {LINE}; }}
 QToolTip {{ color: {TEXT}; background: {RAISED}; border: 1px solid {LINE}; padding: 4px; }}
 #solo, #mute {{ border: none; border-radius: 3px; background: {RAISED}; color: {FAINT}; padding: 0; }}
 #solo:hover, #mute:hover {{ background: {LINE}; color: {TEXT}; }}

@@ -18,6 +18,7 @@ from streamsep_gui.history import History
 
 _WIDTH = 48
 _MOST_STALE = 96
+_GROWTH_SECONDS = 0.12  # While a file is analysed, redrawing more often would only slow that down.
 _FAR = 3e4  # Pixels. Qt is slow on lines that run much further out of the picture.
 
 
@@ -60,33 +61,42 @@ class Tiles(pg.GraphicsObject):
         self._draw = draw
         self._view: Frame | None = None
         self._look: object = None
+        self._grown_at = 0.0
         self._tiles: dict[int, _Tile] = {}
         self._stale: list[_Tile] = []
 
     def clear(self) -> None:
         self._view, self._tiles, self._stale = None, {}, []
-        self.update()
+        self._repaint()
 
     def refresh(self, history: History, view: Frame, look: object, deadline: float) -> bool:
         """Draw the tiles that `view` lacks: one, and more until the deadline. The result says whether all are there."""
         if self._view is None or replace(view, start=self._view.start) != self._view or look != self._look:
             self._stale = [*self._stale, *self._tiles.values()][-_MOST_STALE:]
             self._tiles, self._look = {}, look
-            self.update()
+            self._repaint()
         if view != self._view:
-            self.update()
+            self._repaint()
         self._view = view
         frames = self._frames(view)
         self._tiles = {index: tile for index, tile in self._tiles.items() if index in frames}
         states = {index: _state(history, frame) for index, frame in frames.items()}
         due = [i for i in frames if i not in self._tiles or self._tiles[i].state != states[i]]
+        if due and history.keep is None and not history.finished and len(self._tiles) == len(frames):
+            if time.perf_counter() < self._grown_at + _GROWTH_SECONDS:
+                return False
+            self._grown_at = time.perf_counter()
         for count, index in enumerate(reversed(due)):
             if count and time.perf_counter() > deadline:
                 return False
             self._tiles[index] = _Tile(frames[index], self._render(frames[index]), states[index])
-            self.update()
+            self._repaint()
         self._stale = []
         return True
+
+    def _repaint(self) -> None:
+        """Not through the scene, whose delay could leave one plot a frame behind the others."""
+        self.getViewWidget().viewport().update()
 
     def boundingRect(self) -> QRectF:
         return QRectF(0, 0, 1, 1)

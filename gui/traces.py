@@ -86,7 +86,7 @@ class Amplitudes(ModeTrace):
         return decibels(knots["amplitude"])
 
     def refresh(self, look: Look, deadline: float) -> bool:
-        self.low, self.high = look.top_db - 60, look.top_db + 12
+        self.low, self.high = look.top_db - 58, look.top_db + 18  # With room for the caption.
         return super().refresh(look, deadline)
 
     def ticks(self, most: int) -> Iterable[tuple[float, str]]:
@@ -111,7 +111,7 @@ class Sigmas(ModeTrace):
             self.fit(float(low), float(high), 0.3)
 
     def ticks(self, most: int) -> Iterable[tuple[float, str]]:
-        digits = (1, 2, 5) if 3 * (self.high - self.low) <= most else (1, 3) if self.high - self.low < 1.7 else (1,)
+        digits = (1, 2, 5) if 3 * (self.high - self.low) <= most else (1, 3) if self.high - self.low < 2.2 else (1,)
         powers = range(math.floor(self.low), math.ceil(self.high))
         return ((power + math.log10(digit), f"{digit * 10.0**power:g}") for power in powers for digit in digits)
 

@@ -69,7 +69,10 @@ class Transport:
         self.player.mixer.mix = self._mixing.shown
         if self.live:
             end = self._present(history)
-            timeline.bound(min(history.first, end - self._live_span, _earliest(history, timeline)), end)
+            earliest = (
+                end - self._live_span if timeline.following else max(timeline.start, history.first - timeline.span)
+            )
+            timeline.bound(min(history.first, earliest), end)
         else:
             timeline.bound(0, length)
         if self.playing and self._turning and not 0 <= timeline.fraction(self.player.position) <= 1:
@@ -167,10 +170,3 @@ class Transport:
     def _let_go(self) -> None:
         self._turning = False
         self.freeze(True)
-
-
-def _earliest(history: History, timeline: Timeline) -> float:
-    """A live view may be widened to all that could be kept; a frozen one stays where it is."""
-    return (
-        history.end - (history.keep or 0) if timeline.following else max(timeline.start, history.first - timeline.span)
-    )

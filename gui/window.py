@@ -16,9 +16,10 @@ from streamsep_gui.controls import Controls
 from streamsep_gui.feeds import AnySession, FileFeed, LiveFeed
 from streamsep_gui.files import Files
 from streamsep_gui.history import History
-from streamsep_gui.inputs import Inputs
+from streamsep_gui.inputs import DEMO, Inputs
 from streamsep_gui.mixing import Mixing
 from streamsep_gui.pages import Question, Waiting, Welcome
+from streamsep_gui.paths import meant
 from streamsep_gui.plots import Plots
 from streamsep_gui.qt import pyqtSignal
 from streamsep_gui.settings_panel import SettingsPanel
@@ -29,6 +30,7 @@ from streamsep_gui.transport import Transport
 from streamsep_gui.widgets import Banner
 
 _FRAME_MILLISECONDS = 24
+_LISTINGS_PER_VIEW = 8
 _READING_SECONDS = 0.2  # Numbers that change faster cannot be read.
 
 
@@ -79,7 +81,7 @@ class Window(QMainWindow):
     def open(self, path: Path, options: dict[str, Any] | None = None) -> None:
         """A file, or a folder of results."""
         self.banner.hide()
-        self.inputs.open(path, options or {}, self.inputs.given)
+        self.inputs.open(meant(path), options or {}, self.inputs.given)
 
     def tick(self) -> None:
         """One frame."""
@@ -156,6 +158,9 @@ class Window(QMainWindow):
         self.sidebar.addTab(self.settings, "Settings")
         self.splitter = QSplitter()
         self.splitter.setChildrenCollapsible(False)
+        self.splitter.setFocusPolicy(
+            Qt.FocusPolicy.ClickFocus
+        )  # A click on the plots takes the keys back from a field.
         for widget in (self.plots, self.sidebar):
             self.splitter.addWidget(widget)
         self.splitter.setStretchFactor(0, 1)
@@ -231,11 +236,14 @@ class Window(QMainWindow):
         elif pending and not (feed and isinstance(feed, FileFeed) and feed.path == pending.path):
             page = self.waiting
             self.waiting.message.setText(f"Opening {pending.path.name}…")
-        elif feed is None or feed.history is None:
-            page = self.waiting if feed or self.inputs.chores.pending else self.welcome
-            self.waiting.message.setText("Waiting for the first samples…" if feed else "Starting…")
+        elif self.inputs.starting or (feed and feed.history is None):
+            page = self.waiting
+            self.waiting.message.setText("Starting…" if self.inputs.starting else "Waiting for the first samples…")
+        elif feed is None:
+            page = self.welcome
         if page is not self.pages.currentWidget():
             self.pages.setCurrentWidget(page)
+            page.setFocus()
             self._read_at = 0.0
         if pending and pending.question and pending.question is not self._asked:
             self._asked = pending.question
@@ -253,16 +261,21 @@ class Window(QMainWindow):
         if history is None or not self.sounds.isVisible():
             return
         stop = history.end if timeline.following else min(timeline.stop, history.end)
+        if history.keep is None and not history.finished:
+            stop = stop // (timeline.span / _LISTINGS_PER_VIEW)  # While a file is analysed, the list changes in steps.
         state = (timeline.following, timeline.start, stop, self.mixing.sound, history.finished)
         if state != self._listed:
             self._listed = state
-            self.sounds.follow(history) if timeline.following else self.sounds.survey(history, timeline.start, stop)
+            if timeline.following:
+                self.sounds.follow(history)
+            else:
+                self.sounds.survey(history, timeline.start, min(timeline.stop, history.end))
 
     def _pick(self, knot: Any, modifiers: Qt.KeyboardModifier) -> None:
         silent = self.mixing.mix.play is None
         self.transport.pick(knot, modifiers)
         self._read_at = 0.0
-        if silent and self.mixing.mix.play:
+        if silent and self.mixing.mix.play and (session := self.inputs.session) and session.status.input != DEMO:
             self.banner.say("The speaker is on: wear headphones, or it may howl. Esc ends the solo.", lasting=False)
 
     def _swap_band(self, old: Band | None, new: Band | None) -> None:

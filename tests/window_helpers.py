@@ -112,9 +112,9 @@ def rows(table):
     return [row for row in table.rows if row.entry]
 
 
-def row_at(window, hz):
-    """The row of the sound nearest in frequency, once one is within 2%."""
-    near = lambda: [row for row in rows(window.sounds.sounds) if abs(row.entry.frequency / hz - 1) < 0.02]  # noqa: E731
+def row_at(window, hz, within=0.02):
+    """The row of the strongest sound near a frequency, once there is one."""
+    near = lambda: [row for row in rows(window.sounds.sounds) if abs(row.entry.frequency / hz - 1) < within]  # noqa: E731
     return max(until(near), key=lambda row: row.entry.energy)
 
 

@@ -10,6 +10,7 @@ from streamsep.cli.file_options import add_file_options, given_file_options
 from streamsep.cli.options import add_settings, given_settings
 from streamsep.cli.screen import window_problem
 from streamsep.errors import StreamsepError
+from streamsep_gui.paths import meant
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="FILE",
-        help="a recording, or a folder that `streamsep separate` wrote; without one, the window offers a choice",
+        help="a recording, or a folder that `separate` or `live --record` wrote; with none, the window asks",
     )
     add_file_options(parser)
     add_settings(parser)
@@ -28,11 +29,12 @@ def run(args: argparse.Namespace) -> int:
     if problem := window_problem():
         raise StreamsepError(f"{problem} `streamsep separate FILE -o DIR` needs no window, and saves a picture.")
     options, given = given_file_options(args), given_settings(args)
-    recording = None if args.path is None else _check(args.path, options, given)
+    path = args.path and meant(args.path)
+    recording = path and _check(path, options, given)
 
     from streamsep_gui.app import run_view
 
-    return run_view(args.path, options, given, recording)
+    return run_view(path, options, given, recording)
 
 
 def _check(path: Path, options: dict[str, Any], given: dict[str, Any]) -> Any:

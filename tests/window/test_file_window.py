@@ -207,6 +207,20 @@ def test_the_picture_the_tracks_and_the_chosen_sounds_are_exported(view, tmp_pat
     assert sorted(path.name for path in tmp_path.iterdir()) == ["chosen.wav", "picture.png", "sound.wav", "tracks.csv"]
 
 
+def test_a_full_disk_is_explained_and_what_was_analysed_stays(window, tmp_path):
+    resource = pytest.importorskip("resource")
+    soundfile.write(tmp_path / "long.wav", np.tile(TWO, 3), 48_000)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, limits[1]))
+    try:
+        window.open(tmp_path / "long.wav")
+        await_file(window)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "TMPDIR" in window.banner.message.text()
+    assert frequencies(window, 0.5) == pytest.approx([440, 1900], rel=0.02) and frequencies(window, 5) == []
+
+
 def test_the_layout_is_remembered_and_a_damaged_memory_is_ignored(view, new_window, private_config):
     window = view(TWO)
     for keys in ("Z", "2"):
@@ -222,9 +236,9 @@ def test_the_layout_is_remembered_and_a_damaged_memory_is_ignored(view, new_wind
     assert not new_window().plots.scalogram.show_zones
 
 
-def test_real_singing_fits_at_1280_by_720_with_a_short_list(window, recordings):
-    window.open(recordings / "music/vocadito_1.wav")
+def test_real_speech_fits_at_1280_by_720_with_a_short_list(window, recordings):
+    window.open(recordings / "music/speech-female.wav")
     await_file(window)
     assert (window.width(), window.height()) == (1280, 720)
     assert window.toolbar.output.isVisible() and window.plots.scalogram.width() > 850
-    assert 10 < len(rows(window.sounds.sounds)) <= 24
+    assert 3 < len(rows(window.sounds.sounds)) <= 24

@@ -53,7 +53,7 @@ def test_a_row_never_moves_while_its_sound_lasts(lives):
     for now in range(110):
         alive = [entry(id, born, now) for id, (born, length) in enumerate(lives) if born <= now < born + length]
         roster.update(alive, now, probation=3, linger=10, kept=(), most=8)
-        seated = {row.key: index for index, row in enumerate(roster.rows) if row}
+        seated = {row.key: index for index, row in enumerate(roster.rows)}
         assert all(seated.get(sound.key) == seats[sound.key] for sound in alive if sound.key in seats)
         assert len(roster.rows) <= 8 and all(lives[key.id][1] > 3 for key in seated)
         seats = seated
@@ -62,8 +62,8 @@ def test_a_row_never_moves_while_its_sound_lasts(lives):
 def test_a_touched_row_stays_after_its_sound_has_gone():
     roster = Roster()
     roster.update([entry(1, 0, 5), entry(2, 0, 5)], 5, 3, 10, (), 8)
-    roster.update([], 100, 3, 10, {Key("source", 2)}, 8)
-    assert [row and row.key.id for row in roster.rows] == [None, 2]
+    roster.update([entry(3, 90, 100)], 100, 3, 10, {Key("source", 2)}, 8)
+    assert [row.key.id for row in roster.rows] == [3, 2]
 
 
 def test_a_sound_is_summed_up_from_its_modes():

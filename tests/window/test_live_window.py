@@ -142,6 +142,9 @@ def test_recording_from_the_window(stream, tmp_path):
     until(lambda: "is in" in window.banner.message.text())
     assert np.std(soundfile.read(tmp_path / "input.wav")[0]) == pytest.approx(0.2, rel=0.05)
     assert (tmp_path / "mix.wav").exists() and (tmp_path / "tracks.csv").read_text().count("\n") > 10
+    window.open(tmp_path)
+    await_file(window)
+    assert window.inputs.feed.path.name == "input.wav" and row_at(window, 1900)
 
 
 def test_a_sensor_is_shown_in_its_own_unit_without_playback(stream):
