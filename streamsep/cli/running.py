@@ -46,8 +46,9 @@ def run_in_window(opener: Opener, args: argparse.Namespace, channel: int | None 
     from streamsep.live.isolated import IsolatedSession
     from streamsep_gui.app import run_live
 
-    with IsolatedSession(opener, channel=channel, **_options(args)) as session, _stop_on_signals(session.request_stop):
-        return run_live(session)
+    options = _options(args)
+    with IsolatedSession(opener, channel=channel, **options) as session, _stop_on_signals(session.request_stop):
+        return run_live(session, output=options["output"], buffer=args.buffer)
 
 
 def run_in_terminal(opener: Opener, args: argparse.Namespace, reason: str, channel: int | None = None) -> Status:
