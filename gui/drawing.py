@@ -22,7 +22,7 @@ from streamsep_gui.tiles import Frame
 
 _PIXELS_PER_KNOT = 3
 _PIXELS_PER_CYCLE = 3  # Below this a waveform is drawn as its envelope.
-_MOST_WAVEFORMS, _MOST_ENVELOPES = 6, 3
+_MOST_WAVEFORMS, _MOST_ENVELOPES = 6, 4
 _LINES = pg.Qt.internals.PrimitiveArray(QLineF, 4)
 _WEIGHTS_FROM_DB = (-52, -36, -22)  # Below the top of the picture's levels.
 _STRONG_FROM_DB = -14
@@ -56,6 +56,8 @@ class Lines:
         self.heard = heard(knots, look.mix)
         level = decibels(np.sqrt(knots["amplitude"]) * np.sqrt(knots["amplitude"][self._next]))
         self._weight = np.digitize(level - look.top_db, _WEIGHTS_FROM_DB)
+        # In a solo the grey of the others says enough.
+        self.marked = self.chosen & (self._weight > 0) & ~(self.heard & look.mix.soloing)
         self.strong = level - look.top_db > _STRONG_FROM_DB
 
     def draw(self, painter: QPainter, y: Array, styles: Sequence[Style], bright: Array) -> None:
@@ -165,15 +167,15 @@ def _draw_sounds(painter: QPainter, frame: Frame, history: History, look: Look) 
     by_strength = np.argsort(-knots["amplitude"])
     peaks = pick(knots, by_strength[np.unique(which[by_strength], return_index=True)[1]])
     resolved = may_resolve & (np.abs(peaks["frequency"]) < resolved_hz)
-    _draw_envelopes(painter, frame, _envelopes(frame, knots, which) * ~resolved[:, None], peaks["colour"])
+    _draw_envelopes(painter, frame, _powers(frame, knots, which) * ~resolved[:, None], peaks["colour"])
     visible = np.flatnonzero(resolved & (peaks["amplitude"] > frame.high / frame.height))
     for index in visible[np.argsort(-peaks["amplitude"][visible])][:_MOST_WAVEFORMS][::-1]:
         ink = QColor(palette.SOUNDS[peaks["colour"][index]])
         _draw_oscillation(painter, frame, history, pick(knots, which == index), ink)
 
 
-def _envelopes(frame: Frame, knots: Array, which: Array) -> Array:
-    """For each sound and pixel, the amplitude of a tone with the sound's power. `which` numbers the knots' sounds."""
+def _powers(frame: Frame, knots: Array, which: Array) -> Array:
+    """For each sound and pixel, the sum of its modes' squared amplitudes. `which` numbers the knots' sounds."""
     x = frame.x(knots["sample"])
     linked = np.append(np.diff(knots["mode"]) == 0, False)
     after = np.arange(len(knots)) + linked
@@ -185,17 +187,16 @@ def _envelopes(frame: Frame, knots: Array, which: Array) -> Array:
     share = np.clip((pixels + 0.5 - x[rows]) / np.maximum(x[after] - x, 1e-9)[rows], 0, 1)
     amplitude = knots["amplitude"][rows] * (1 - share) + knots["amplitude"][after[rows]] * share
     power = np.bincount(which[rows] * frame.width + pixels, amplitude**2, (which.max() + 1) * frame.width)
-    return np.sqrt(power).reshape(-1, frame.width)
+    return power.reshape(-1, frame.width)
 
 
-def _draw_envelopes(painter: QPainter, frame: Frame, envelopes: Array, colours: Array) -> None:
-    """At each pixel the strongest few sounds, the weaker in front."""
-    pixels = np.arange(frame.width)
-    strength = np.round(decibels(envelopes.max(axis=1, keepdims=True)) / 3)  # Coarse, so that equals keep their order.
-    rank = np.where(envelopes > frame.high / frame.height, -strength, np.inf)
-    for sounds in np.argsort(rank, axis=0, kind="stable")[:_MOST_ENVELOPES]:
-        heights = envelopes[sounds, pixels]
-        shown = heights > frame.high / frame.height
+def _draw_envelopes(painter: QPainter, frame: Frame, powers: Array, colours: Array) -> None:
+    """One envelope for all the sounds, which the strongest few at each pixel share by their power, so none is hidden."""
+    pixels, total = np.arange(frame.width), np.sqrt(powers.sum(axis=0))
+    layers = np.sort(np.argsort(-powers, axis=0)[:_MOST_ENVELOPES], axis=0)
+    stacked = np.cumsum(powers[layers, pixels], axis=0)
+    for sounds, heights in zip(layers[::-1], (total * stacked / np.maximum(stacked[-1], 1e-300))[::-1], strict=True):
+        shown = (heights > frame.high / frame.height) & (powers[sounds, pixels] > 0)
         for colour in np.unique(colours[sounds][shown]).tolist():
             own = shown & (colours[sounds] == colour)
             _fill(painter, frame, pixels[own], -heights[own], heights[own], shade(palette.SOUNDS[colour], 0.85))

@@ -102,7 +102,7 @@ class ScalogramPlot(Plot):
         if self.show_ridges:
             y = frame.y(height(knots["frequency"]))
             lines.stroke(painter, y, lines.strong & lines.heard, QColor(palette.PLOT), 3.4)  # Against a bright ridge.
-            lines.stroke(painter, y, lines.chosen, QColor(palette.TEXT), 3.6)
+            lines.stroke(painter, y, lines.marked, QColor(palette.TEXT), 3.2)
             lines.draw(painter, y, _STYLES, lines.heard)
 
     def ticks(self, most: int) -> Iterable[tuple[float, str]]:

@@ -54,6 +54,7 @@ def mixture(window, recordings, scratch):
 
 def solo(window, recordings, scratch):
     mixture(window, recordings, scratch)
+    row_at(window, 444).select()
     window.mixing.solo_alone(window.mixing.sound)
     window.plots.scalogram.on_hover(None)
 

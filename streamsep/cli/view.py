@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if problem := window_problem():
-        raise StreamsepError(f"{problem} `streamsep separate FILE -o DIR` needs no window, and saves a picture.")
+        raise StreamsepError(f"No window can open (`streamsep separate` saves a picture without one). {problem}")
     options, given = given_file_options(args), given_settings(args)
     path = args.path and meant(args.path)
     recording = path and _check(path, options, given)
