@@ -191,7 +191,7 @@ def _powers(frame: Frame, knots: Array, which: Array) -> Array:
 
 
 def _draw_envelopes(painter: QPainter, frame: Frame, powers: Array, colours: Array) -> None:
-    """One envelope for all the sounds, which the strongest few at each pixel share by their power, so none is hidden."""
+    """One envelope for all the sounds, shared by power among the strongest few at each pixel, so none is hidden."""
     pixels, total = np.arange(frame.width), np.sqrt(powers.sum(axis=0))
     layers = np.sort(np.argsort(-powers, axis=0)[:_MOST_ENVELOPES], axis=0)
     stacked = np.cumsum(powers[layers, pixels], axis=0)

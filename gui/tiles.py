@@ -80,7 +80,7 @@ class Tiles(pg.GraphicsObject):
         self._view = view
         frames = self._frames(view)
         self._tiles = {index: tile for index, tile in self._tiles.items() if index in frames}
-        states = {index: _state(history, frame) for index, frame in frames.items()}
+        states = _states(history, frames)
         due = [i for i in frames if i not in self._tiles or self._tiles[i].state != states[i]]
         if due and history.keep is None and not history.finished and len(self._tiles) == len(frames):
             if time.perf_counter() < self._grown_at + _GROWTH_SECONDS:
@@ -109,10 +109,8 @@ class Tiles(pg.GraphicsObject):
         painter.resetTransform()
         painter.scale(1 / view.dpr, 1 / view.dpr)
         painter.translate(round(corner.x()), round(corner.y()))
-        frames = self._frames(view)
-        if any(index not in self._tiles for index in frames):
-            for tile in self._stale:
-                self._stand_in(painter, view, tile)
+        for tile in self._stale:
+            self._stand_in(painter, view, tile)
         for index, tile in self._tiles.items():
             painter.drawImage(index * tile.frame.width - round(view.start / view.per_pixel), 0, tile.image)
 
@@ -140,11 +138,14 @@ class Tiles(pg.GraphicsObject):
         return image
 
 
-def _state(history: History, frame: Frame) -> object:
-    """Changes whenever the tile's content may have."""
-    end, margin = history.end, 4 * frame.per_pixel + 2 * history.step
-    if end < frame.start:
-        return "empty"
-    if history.finished or history.settled > frame.stop + margin:
-        return "settled"
-    return "whole" if end > frame.stop + margin else end
+def _states(history: History, frames: dict[int, Frame]) -> dict[int, object]:
+    """For each tile, a value that changes whenever its content may have."""
+    finished, end, settled = history.finished, history.end, history.settled
+
+    def state(frame: Frame) -> object:
+        beyond = frame.stop + 4 * frame.per_pixel + 2 * history.step
+        if end < frame.start:
+            return "empty"
+        return "settled" if finished or settled > beyond else "whole" if end > beyond else end
+
+    return {index: state(frame) for index, frame in frames.items()}

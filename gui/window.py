@@ -29,7 +29,7 @@ from streamsep_gui.toolbar import Toolbar
 from streamsep_gui.transport import Transport
 from streamsep_gui.widgets import Banner
 
-_FRAME_MILLISECONDS = 24
+_FRAME_MILLISECONDS = 26
 _LISTINGS_PER_VIEW = 8
 _READING_SECONDS = 0.2  # Numbers that change faster cannot be read.
 
