@@ -35,6 +35,7 @@ INSTANT = np.dtype(
     align=True,
 )
 """What is measured of one mode at one analysis instant."""
+_BYTES = np.dtype((np.void, INSTANT.itemsize))
 
 
 class Mode:
@@ -71,7 +72,7 @@ class Mode:
     @property
     def instants(self) -> Array:
         """The measurements at the analysis instants inside the span, as a record array. A short block may have none."""
-        return self._knots[self._knots["sample"] >= self.start]
+        return self._knots[int(self._knots["sample"][0] < self.start) :]
 
     @property
     def chirp_rate(self) -> Array:
@@ -209,7 +210,8 @@ def main_source(knots: Array) -> int | None:
 
 def _join_mode(pieces: list[Mode]) -> Mode:
     first = pieces[0]
-    knots = np.concatenate([first._knots, *(piece.instants for piece in pieces[1:])])
+    # As plain bytes, because NumPy matches the fields of record arrays anew for every piece.
+    knots = np.concatenate([k.view(_BYTES) for k in (first._knots, *(p.instants for p in pieces[1:]))]).view(INSTANT)
     waveform, frequency, amplitude = (
         np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("waveform", "frequency", "amplitude")
     )

@@ -4,64 +4,100 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from streamsep.engine.approx import TAU, clip, power
 from streamsep.engine.envelope import clarity, expand, steer
 from streamsep.engine.floor import broad_floor
 from streamsep.engine.frame import Frame, missing_share
+from streamsep.engine.identity import is_inside, may_be_two
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.life import judge, likeness
 from streamsep.engine.moments import measure
-from streamsep.engine.plan import PER_MODE
-from streamsep.engine.survey import Survey, rung_floor, take_spectrum, update_floor
-from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, effective_samples, omega_at
+from streamsep.engine.survey import Survey, rung_floor, strongest_free, take_spectrum, update_floor
+from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, SAMPLES_PER_WIDTH, effective_samples, omega_at
 
 _PEAK_OVER_FLOOR = 8.0
+_PEAK_OVER_BURST = 6.0
 _BURST_SHARE = 0.6
 """How far the floor of one spectrum is trusted beside the running one."""
+_ALERT = 15.0
+_GROWN = 1.5
 _RANGE = 1e-7
 """A peak this far below the frame's loudest sample, in power, may be a side lobe or rounding."""
 _EXPLAINED = 2.0
 """A peak this near a mode, in radians per width, is that mode."""
 _EXPLAINED_QUIET = 0.8
+_SETTLED = 0.15
+_HOPELESS = 2.0
 _LEAST_CLARITY = 4.0
-_SPLIT_CLARITY = 60.0
-"""A peak inside a narrow window's zone must be this clear to show that the window holds two modes."""
+_WIDE_PREFERENCE = 3.0
+"""A narrow window may see two modes as one, so it needs this much more evidence to overrule a wide one."""
 _LEAST_RADIANS = 1.8
-_MOST_MISSING = 0.22
+_MOST_MISSING = 0.38
 _MOST_CURVE = 0.4
 """The envelope's curvature, over its level, beyond which a peak is a pulse shorter than the window."""
 
 
 @kernel
-def look_for_births(
-    survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: Record, now: int, tick: int
-) -> None:
+def look_for_births(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: Record, tick: int) -> None:
     """Survey the band at one width, and start a candidate at each new peak."""
-    time, info = now + rung.lead, frame.info[0]
-    if missing_share(frame, time, rung.reach) > _MOST_MISSING:
+    info = frame.info[0]
+    time = info.now + rung.lead
+    missing = missing_share(frame, time, rung.reach)
+    if missing > _MOST_MISSING:
         return
     take_spectrum(survey, rung, frame, time)
-    update_floor(survey, rung, tracks, time, info.unit)
-    spectrum, unit = survey.spectrum, info.unit * info.unit
+    if rung.surveys == 1 and rung.was_cut:
+        rung.surveys = 0  # The floor so far was the splash of the signal's edge.
+    update_floor(survey, rung, tracks[: info.rows], time, info.unit)
+    rung.was_cut, unit = missing > 0, info.unit * info.unit
+    if rung.lead == 0:
+        info.unexplained = strongest_free(survey, rung) * unit / (SAMPLES_PER_WIDTH * rung.width)
     least = _RANGE * info.peak**2 * rung.width / unit
     cells = survey.cells[rung.cell : rung.cell + rung.cells]
     for c in range(max(1, len(cells) - 1)):
         left, right = cells[c], cells[min(c + 1, len(cells) - 1)]
-        bar = max(_PEAK_OVER_FLOOR * min(left.floor, right.floor) / unit, least)
-        for k in range(rung.first + left.centre, rung.first + right.centre + (c >= len(cells) - 2)):
-            if spectrum[k] > bar and spectrum[k] > spectrum[k - 1] and spectrum[k] >= spectrum[k + 1]:
-                omega = (k - rung.zero + _peak_offset(spectrum, k)) * TAU / rung.points
-                floor = rung_floor(survey.cells, rung, omega) / unit
-                if spectrum[k] < _PEAK_OVER_FLOOR * floor or _explained(tracks, omega, time, rung.width):
-                    continue
-                usable = slice(rung.first, rung.last + 1)
-                burst = broad_floor(spectrum[usable], survey.free[usable], k - rung.first, rung.resolution, floor)
-                floor = max(floor, _BURST_SHARE * burst)
-                row = _free_row(tracks)
-                if spectrum[k] > _PEAK_OVER_FLOOR * floor and row:
-                    _start(tracks[row], omega, floor * unit, rung.width, time, now, tick)
-                    if _probe(tracks[row], frame, plan, rung.reach):
-                        _admit(tracks, row, plan)
+        bar = np.float32(max(_PEAK_OVER_FLOOR * min(left.floor, right.floor) / unit, least))
+        first, stop = rung.first + left.centre, rung.first + right.centre + (c >= len(cells) - 2)
+        bins = survey.spectrum[first - 1 : stop + 1]
+        for k in range(len(bins) - 2):
+            if bins[k + 1] > bar and bins[k + 1] > bins[k] and bins[k + 1] >= bins[k + 2]:
+                _try_peak(survey, rung, frame, tracks, plan, first + k, tick)
+
+
+@kernel
+def _try_peak(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: Record, k: int, tick: int) -> None:
+    info, spectrum = frame.info[0], survey.spectrum
+    time, unit, live = info.now + rung.lead, info.unit * info.unit, tracks[: info.rows]
+    omega = (k - rung.zero + _peak_offset(spectrum, k)) * TAU / rung.points
+    level = spectrum[k] * unit / (SAMPLES_PER_WIDTH * rung.width)
+    if _explained(live, omega, time, rung.width, level):
+        return
+    floor = rung_floor(survey.cells, rung, omega) / unit
+    if spectrum[k] > _ALERT * floor:
+        info.alert_until = info.now + plan.ahead
+    if spectrum[k] < _PEAK_OVER_FLOOR * floor or _is_candidate(live, omega, time, rung.width, level):
+        return
+    usable = slice(rung.first, rung.last + 1)
+    burst = broad_floor(spectrum[usable], survey.free[usable], k - rung.first, rung.resolution, floor)
+    floor = max(floor, _BURST_SHARE * burst)
+    row = _free_row(tracks)
+    if spectrum[k] > _PEAK_OVER_BURST * floor and row:
+        _start(tracks[row], omega, floor * unit, rung.width, time, info.now, tick)
+        if _probe(tracks[row], frame, plan, rung.reach):
+            info.rows = max(info.rows, row + 1)
+            _admit(tracks[: info.rows], row)
+
+
+@kernel
+def _is_candidate(tracks: Array, omega: float, time: int, width: float, level: float) -> bool:
+    """Whether a candidate of about this width has this peak already, and the peak has not grown since."""
+    for track in tracks:
+        alike = track.state == CANDIDATE and 0.7 * width < track.width < 1.4 * width
+        if alike and abs(omega_at(track, time) - omega) * width < 1 and level < _GROWN * track.usual_power:
+            return True
+    return False
 
 
 @kernel
@@ -73,9 +109,12 @@ def _peak_offset(spectrum: Array, k: int) -> float:
 
 
 @kernel
-def _explained(tracks: Array, omega: float, time: int, width: float) -> bool:
+def _explained(tracks: Array, omega: float, time: int, width: float, level: float) -> bool:
     for track in tracks:
-        if track.state > CANDIDATE:
+        if is_inside(track, omega, time, width, level):
+            if not may_be_two(track):
+                return True
+        elif track.state > CANDIDATE:
             radius = _EXPLAINED_QUIET if track.quiet_for > 0 and width > 0.5 * track.width else _EXPLAINED
             if abs(omega_at(track, time) - omega) * width < radius:
                 return True
@@ -96,6 +135,11 @@ def _start(track: Record, omega: float, floor: float, width: float, time: int, n
     track.width = track.next_width = track.hop = width
     track.next_omega, track.next_rho, track.floor, track.noise = omega, 0.0, floor, floor
     track.looks = track.quiet_for = track.merged_for = track.overlap = track.bend = track.rough = 0.0
+    track.beat = track.jerk = track.jerk_square = track.usual_power = 0.0
+    track.group, track.vouched = -1, 0.0
+    for n in range(len(track.affinity)):
+        track.affinity[n] = math.nan
+    track.host, track.steady_since = 0, time
     track.leaving, track.last_knot, track.source, track.fundamental = False, -1, -1, math.nan
     for n in range(MOMENTS):
         track.leak[n] = 0
@@ -107,19 +151,20 @@ def _start(track: Record, omega: float, floor: float, width: float, time: int, n
 def _probe(track: Record, frame: Frame, plan: Record, reach: int) -> bool:
     """Settle on the peak's frequency and chirp rate, and say whether it looks like a mode at all."""
     start = track.next_omega
-    for _ in range(4):
+    for _ in range(3):
         track.omega, track.rho = track.next_omega, track.next_rho
         measure(track, frame, reach)
         expand(track)
-        if steer(track, plan, track.state == FREE) < 0.05:
+        if steer(track, plan) < _SETTLED or clarity(track) < _HOPELESS:
             break
     h, omega = track.hermite, track.next_omega
     track.envelope[0], track.usual_power = h[0], power(h[0])
-    track.evidence = likeness(track)
     # Noise gives any peak some chirp; keep only as much as stands out of it.
     tilt, doubt = (track.next_rho * track.width**2) ** 2, 0.75 * track.floor / effective_samples(track)
     track.next_rho *= max(0.0, 1 - doubt / max(tilt * track.usual_power, doubt))
-    clear_of_edges = not plan.has_trend or abs(omega) * track.width > _LEAST_RADIANS
+    # A narrow window leaves low frequencies to the wider ones.
+    least = _LEAST_RADIANS * (1.0 if track.width > 0.4 * plan.widest else 1.6)
+    clear_of_edges = not plan.has_trend or abs(omega) * track.width > least
     if plan.planes == 1:
         clear_of_edges &= (math.pi - omega) * track.width > 0.7 * _LEAST_RADIANS
     return (
@@ -132,30 +177,21 @@ def _probe(track: Record, frame: Frame, plan: Record, reach: int) -> bool:
 
 
 @kernel
-def _admit(tracks: Array, row: int, plan: Record) -> None:
-    """Make the probe a candidate, unless it is a better view of an existing one or lies in a fast mode's blur."""
+def _admit(tracks: Array, row: int) -> None:
+    """Make the probe a candidate, unless it is a better view of an existing one."""
     new = tracks[row]
-    if _explained(tracks, new.next_omega, new.time, new.width):
+    if _explained(tracks, new.next_omega, new.time, new.width, new.usual_power):
         return
-    for other in tracks:
-        if other.state > CANDIDATE and other.quiet_for == 0 and _blurs(other, new) and clarity(new) < _SPLIT_CLARITY:
-            return
+    for index in range(1, len(tracks)):
+        if is_inside(tracks[index], new.next_omega, new.time, new.width, new.usual_power):
+            new.host = index
+    new.evidence = likeness(new)
     for other in tracks:
         apart = abs(omega_at(other, new.time) - new.next_omega)
         if other.state == CANDIDATE and apart * min(new.width, other.width) < _EXPLAINED:
-            if other.evidence >= new.evidence:
+            if other.evidence * (_WIDE_PREFERENCE if other.width > 1.4 * new.width else 1.0) >= new.evidence:
                 return
             other.state = FREE
     new.state = CANDIDATE
-    judge(new)
-    for other in tracks:
-        split = new.state > CANDIDATE and other.state > CANDIDATE and other.quiet_for == 0 and _blurs(other, new)
-        if split and plan.rule == PER_MODE:
-            other.next_width, other.next_rho, other.looks = new.width, new.next_rho, 0.0
-
-
-@kernel
-def _blurs(mode: Record, probe: Record) -> bool:
-    """Whether the probe lies inside the zone of a mode with a much narrower window."""
-    apart = abs(omega_at(mode, probe.time) - probe.next_omega)
-    return mode.width < 0.6 * probe.width and apart * mode.width < 2.5 and mode.usual_power > 0.1 * probe.usual_power
+    if not new.host:
+        judge(new)

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from streamsep.engine.approx import TAU, power
+from streamsep.engine.identity import is_inside
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, MOST_NEIGHBOURS, TREND, effective_samples
 
@@ -16,6 +17,7 @@ _ZONE = math.sqrt(2 * math.log(8))
 _NARROWEST_NEIGHBOUR = 0.3
 """A neighbour with a window narrower than this share of ours has no model that holds across ours."""
 _MODEL_STRETCH = 1.4
+_RIVAL = 0.03
 _MATTERS = 0.003
 """A neighbour with less than this share of a track's power does not cramp its envelope or its width."""
 
@@ -33,14 +35,20 @@ def find_neighbours(tracks: Array, row: int, plan: Record) -> None:
     """List the tracks that leak into this one, and note how near the nearest is."""
     track = tracks[row]
     track.neighbour_count, track.overlap, track.gap, track.separated = 0, 0.0, math.inf, True
+    track.host = 0
     own_zone = _ZONE * (1 / track.width + abs(track.rho) * track.width)
     edge = min(abs(track.omega), math.pi - abs(track.omega))
-    images = plan.planes == 1 and track.state != TREND and edge * track.width < 8
+    images, far = plan.planes == 1 and edge * track.width < 8, 8 / track.width + 8 * abs(track.rho) * track.width
     for index in range(len(tracks)):
         other = tracks[index]
-        if other.state == FREE or (other.state == CANDIDATE and track.state != CANDIDATE):
+        if other.state == FREE or (abs(other.omega - track.omega) - far) * other.width > _ZONE + 3 * abs(other.rho) * other.width * max(other.width, 3 * track.width):
             continue
-        for side in range(2 if (images or plan.planes == 1 and track.state == TREND) and other.state != TREND else 1):
+        if other.state == CANDIDATE and track.state != CANDIDATE:
+            continue
+        if track.state == CANDIDATE and is_inside(other, track.omega, track.time, track.width, track.usual_power):
+            track.host = index
+            continue
+        for side in range(2 if images and other.state != TREND else 1):
             if index == row and not side:
                 continue
             omega, rho = _offsets(track, other, side == 1)
@@ -91,7 +99,14 @@ def add_leak(track: Record, other: Record, mirrored: bool) -> None:
     for n in range(1, MOMENTS + DEGREE - 1):
         plain[n + 1] = mean * plain[n] + float(n) * variance * plain[n - 1]
 
-    _shift_envelope(track.shifted, other.envelope, lag / other.width)
+    shifted = track.shifted
+    for m in range(DEGREE + 1):
+        shifted[m] = other.envelope[m]
+    if track.state == CANDIDATE and other.state > CANDIDATE and track.usual_power > _RIVAL * other.usual_power:
+        # Modes take no notice of candidates, so the higher terms of this one's envelope hold the candidate itself.
+        for m in range(DEGREE + 1):
+            shifted[m] = other.hermite[m] if m < 2 and other.looks > 0 else shifted[m] * (m == 0)
+    _shift(shifted, lag / other.width)
     # A polynomial fitted under a narrower window must not be stretched across all of ours.
     stretch, factor = min(track.width / other.width, _MODEL_STRETCH), 1.0
     for m in range(DEGREE + 1):
@@ -102,10 +117,8 @@ def add_leak(track: Record, other: Record, mirrored: bool) -> None:
 
 
 @kernel
-def _shift_envelope(out: Array, envelope: Array, by: float) -> None:
-    """The coefficients of p(v + by)."""
-    for m in range(DEGREE + 1):
-        out[m] = envelope[m]
+def _shift(out: Array, by: float) -> None:
+    """Turn the coefficients of p(v) into those of p(v + by)."""
     if by != 0:
         for low in range(DEGREE):
             for m in range(DEGREE - 1, low - 1, -1):

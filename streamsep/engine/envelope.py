@@ -14,7 +14,7 @@ import numpy as np
 from streamsep.engine.approx import clip, power
 from streamsep.engine.jit import Record, kernel
 from streamsep.engine.plan import PER_MODE
-from streamsep.engine.tracks import DEGREE, MOMENTS, TREND, effective_samples
+from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, TREND, effective_samples
 
 HERMITE = np.array(
     [
@@ -40,6 +40,21 @@ _LEAST_CHIRP_GAIN = 0.4
 _FADED = 0.03
 """A track is steered only half as firmly once its power has fallen to this share of the usual."""
 _USUAL_LOOKS = 1.5
+_JERK_LOOKS = 0.5
+_JERK_SQUARE_LOOKS = 4.0
+_RHO_LOOKS = 3.0
+_RETURN = 2.0
+_FADING = 0.25
+_JERK_NOISE = 0.6
+_JERK_TRUST = 0.7
+_JERK_GAIN = 0.1
+_MOST_GROWTH = 3.0
+_SURGE = 4.0
+_SURGE_CLARITY = 3.0
+_SHAPE_DOUBT = 1.0
+_ROUGH_DOUBT = 1.0
+_MOST_SHIFT = 0.12
+_BEAT_LATENCIES = 1.5
 _CRAMP_4 = 0.004
 _CRAMP_3 = 0.015
 _CRAMP_2 = 0.15
@@ -49,11 +64,22 @@ _CRAMPED_STEER = 0.8
 @kernel
 def expand(track: Record) -> None:
     """Fill `hermite` from the moments, less the leak."""
+    raw = cleaned = 0.0
     for n in range(MOMENTS):
-        total = 0j
+        whole = leak = 0j
         for k in range(n & 1, n + 1, 2):
-            total += HERMITE[n, k] * (track.moments[k] - track.leak[k])
-        track.hermite[n] = total
+            whole += HERMITE[n, k] * track.moments[k]
+            leak += HERMITE[n, k] * track.leak[k]
+        track.hermite[n] = whole - leak
+        raw, cleaned = raw + power(whole), cleaned + power(whole - leak)
+    # Two tracks on one ridge could grow without end by cancelling each other. A mode may outweigh what its window
+    # holds only by keeping the power that it had, as at a crossing.
+    most = max(_MOST_GROWTH * raw, track.usual_power)
+    if cleaned > _SURGE * track.usual_power and track.state > CANDIDATE and clarity(track) < _SURGE_CLARITY:
+        most = min(most, _SURGE * track.usual_power)  # A click or a step, not the mode growing.
+    if cleaned > most:
+        for n in range(MOMENTS):
+            track.hermite[n] *= math.sqrt(most / cleaned)
 
 
 @kernel
@@ -93,7 +119,7 @@ def fit(track: Record, plan: Record, least_noise: float) -> None:
     for n in range(DEGREE, -1, -1):
         term = track.hermite[n] * direction.conjugate()
         for part in range(2):
-            now = _density(track, n, term.imag if part else term.real)
+            now = track.parts[n, part] = _density(track, n, term.imag if part else term.real)
             mean = max(track.activity[n, part] + gain * (now - track.activity[n, part]), _SURPRISE * now)
             needed = _CAUTION * _BREAK_EVEN[n] * track.noise
             weight = 1 - needed / mean if mean > needed else 0.0
@@ -125,14 +151,17 @@ def _top_term(track: Record, plan: Record) -> int:
 
 
 @kernel
-def steer(track: Record, plan: Record, believe_all: bool) -> float:
+def steer(track: Record, plan: Record) -> float:
     """Set the next frequency and chirp rate to the line that best fits the envelope's phase, weighted by its power.
 
     Unlike the phase's derivative at one point, this holds through onsets and nulls of the amplitude.
     The result is how far the line moved, in radians across the window.
     """
     terms, direction = track.shifted, _direction(track)
+    believe_all = track.state == FREE  # A probe has no past to weigh the terms by.
     chirp_gain = max(_LEAST_CHIRP_GAIN * new_looks(track), _gain(track, math.inf) * 0.5)
+    if not believe_all:
+        chirp_gain += true_jerk_square(track) / (true_jerk_square(track) + _JERK_GAIN**2)
     for n in range(DEGREE + 1):
         term = track.hermite[n] * direction.conjugate()
         in_phase, quadrature = (1.0, 1.0) if believe_all else (track.weights[n, 0], track.weights[n, 1])
@@ -159,6 +188,12 @@ def steer(track: Record, plan: Record, believe_all: bool) -> float:
     shift = clip(shift - tilt * centre, -1.5, 1.5)
     if not believe_all:
         firm = total / (total + _FADED * track.usual_power + 2 * track.noise / effective_samples(track))
+        # Nor is the line well defined at a step in the amplitude, or under interference.
+        shape = terms[2].real ** 2 + terms[3].real ** 2 + terms[4].real ** 2
+        firm *= total / (total + _SHAPE_DOUBT * shape + _ROUGH_DOUBT * (power(track.hermite[5]) + power(track.hermite[6])))
+        if plan.has_trend:
+            most = _MOST_SHIFT * abs(track.omega) * track.width
+            shift, tilt = clip(shift, -most, most), clip(tilt, -most, most)
         firm *= 1 - _CRAMPED_STEER * min(1.0, 2 * track.overlap)
         shift, tilt = firm * shift, firm * tilt
     track.next_omega += shift / track.width
@@ -167,19 +202,44 @@ def steer(track: Record, plan: Record, believe_all: bool) -> float:
 
 
 @kernel
-def remember(track: Record) -> None:
+def remember(track: Record, plan: Record) -> None:
     """Fold this instant into the track's running means."""
-    direction, gain, fast = _direction(track), _gain(track, _MEMORY_LOOKS), _gain(track, _FAST_MEMORY_LOOKS)
+    gain, fast = _gain(track, _MEMORY_LOOKS), _gain(track, _FAST_MEMORY_LOOKS)
     for n in range(1, DEGREE + 1):
-        term = track.hermite[n] * direction.conjugate()
-        track.activity[n, 0] += gain * (_density(track, n, term.real) - track.activity[n, 0])
-        track.activity[n, 1] += gain * (_density(track, n, term.imag) - track.activity[n, 1])
+        for part in range(2):
+            track.activity[n, part] += gain * (track.parts[n, part] - track.activity[n, part])
     track.bend += fast * (pair_density(track, 3) - track.bend)
     track.rough += fast * (pair_density(track, 5) - track.rough)
-    if track.time >= track.seen_at:
+    if track.time <= track.seen_at:
+        track.usual_rho = track.next_rho
+    else:
         step = new_looks(track)
+        track.jerk += step / (_JERK_LOOKS + step) * ((track.next_rho - track.last_rho) / track.hop - track.jerk)
+        track.jerk_square += _gain(track, _JERK_SQUARE_LOOKS) * (track.jerk**2 - track.jerk_square)
+        # What a fading mode does in its last moments says little about where it will come back.
+        faded = max(0.0, 1 - power(track.hermite[0]) / (_FADING * track.usual_power))
+        track.usual_rho += (1 - faded) * step / (_RHO_LOOKS + step) * (track.next_rho - track.usual_rho)
+        track.next_rho += min(1.0, _RETURN * step * faded) * (track.usual_rho - track.next_rho)
+        track.jerk *= 1 - faded
+        swell = (track.weights[1, 0] * (track.hermite[1] * _direction(track).conjugate()).real * plan.frame / track.width) ** 2
+        beat = swell / (swell + power(track.hermite[0]) + track.noise / effective_samples(track))
+        track.beat += track.hop / (_BEAT_LATENCIES * plan.latency + track.hop) * (beat - track.beat)
         track.usual_power += step / (_USUAL_LOOKS + step) * (power(track.hermite[0]) - track.usual_power)
+    track.last_rho = track.next_rho
     track.looks += new_looks(track)
+
+
+@kernel
+def true_jerk_square(track: Record) -> float:
+    """The mean square of the chirp rate's slope, in radians across the window, less what noise alone would give."""
+    noise = _JERK_NOISE * track.noise / (effective_samples(track) * track.usual_power)
+    return max(track.jerk_square * track.width**6 - noise, 0.0)
+
+
+@kernel
+def expected_jerk(track: Record) -> float:
+    real = true_jerk_square(track)
+    return _JERK_TRUST * track.jerk * real / (track.jerk_square * track.width**6) if real > 0 else 0.0
 
 
 @kernel

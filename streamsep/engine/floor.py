@@ -17,6 +17,7 @@ _QUANTILE_POWER = -math.log(1 - _QUANTILE)
 _CELL_REACH = 14.0
 """Half a cell, in standard deviations of the window's spectrum."""
 _BROAD_REACH = 30.0
+_TOO_HIGH = 0.65
 _MEMORY = 16.0
 """Surveys over which a steady floor is averaged."""
 
@@ -36,12 +37,11 @@ def make_cells(low: int, high: int, zero: int, resolution: float) -> Array:
 
 @kernel
 def _shares_below(spectrum: Array, free: Array, limit: float) -> tuple[int, int]:
-    below = count = 0
+    below = count = np.int32(0)
     bound = np.float32(limit)
     for i in range(len(spectrum)):
-        below += (spectrum[i] < bound) & free[i]
-        count += free[i]
-    return below, count
+        below, count = np.int32(below + ((spectrum[i] < bound) & free[i])), np.int32(count + free[i])
+    return int(below), int(count)
 
 
 @kernel
@@ -58,7 +58,7 @@ def broad_floor(spectrum: Array, free: Array, centre: int, resolution: float, gu
     low, high = 0.0, math.inf
     for _ in range(24):
         below, count = _shares_below(spectrum[span], free[span], _QUANTILE_POWER * guess)
-        if abs(below - _QUANTILE * count) <= 1 + 0.02 * count or high < 1.2 * low:
+        if abs(below - _QUANTILE * count) <= 1 + 0.03 * count or high < 1.5 * low:
             break
         if below < _QUANTILE * count:
             low = guess
@@ -82,7 +82,7 @@ def update_cells(cells: Array, spectrum: Array, free: Array, resolution: float, 
         else:
             # A step in proportion to the miscount settles on the quantile itself, however few bins a cell has.
             floor *= math.exp(4.6 * gain * (_QUANTILE - below / count))
-            if below == 0 or below > 0.75 * count:
+            if (below == 0 or below > _TOO_HIGH * count) and count > 4 * resolution:
                 broad = broad_floor(spectrum, free, cell.centre, resolution, floor)
                 floor = max(floor, min(broad / 2, 8 * floor)) if below == 0 else max(min(floor, 3 * broad), floor / 8)
         cell.floor = floor * unit

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from streamsep.engine.approx import turn
+import math
+
+from streamsep.engine.approx import power, turn
 from streamsep.engine.crosstalk import find_neighbours, sum_leaks
-from streamsep.engine.envelope import expand, fit, remember, steer
+from streamsep.engine.envelope import expand, expected_jerk, fit, remember, steer
 from streamsep.engine.frame import Frame, missing_share
 from streamsep.engine.gaps import fill_gaps
+from streamsep.engine.identity import is_new_note, rejoin, split_host, yield_to_twin
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.knots import Log, log_instant, log_trend
-from streamsep.engine.life import age, find_room, is_audible, weigh_candidate, yield_to_twin
+from streamsep.engine.life import age, find_room, is_audible, weigh_candidate
 from streamsep.engine.moments import measure
 from streamsep.engine.survey import noise_floor
 from streamsep.engine.tracks import CANDIDATE, CONFIRMED, DEGREE, FREE, SOUNDING, TREND
@@ -19,6 +22,7 @@ _PASSES = 3.0
 _SWEEPS = 3.0
 _OFF_RIDGE = 0.3
 """Radians across the window by which a prediction may miss before the instant is measured again."""
+_REACH_MARGIN = 0.7
 _PRECISION = 1e-5
 """No track counts on less noise than this share of the frame's loudest sample."""
 
@@ -35,11 +39,13 @@ def predict(tracks: Array, rungs: Array, cells: Array, time: int, tick: int) -> 
         track.envelope[0] *= turn(lag * (track.next_omega + 0.5 * track.next_rho * lag))
         for m in range(1, DEGREE + 1):
             track.envelope[m] = 0
-        track.next_omega += track.next_rho * lag
+        jerk = expected_jerk(track) if lag > 0 else 0.0
+        track.next_omega += (track.next_rho + 0.5 * jerk * lag) * lag
+        track.next_rho += jerk * lag
         track.omega, track.rho, track.width = track.next_omega, track.next_rho, track.next_width
         track.time, track.hop = time, lag if lag > 0 else 0.5 * track.width
-        if track.state > CANDIDATE:
-            track.floor = noise_floor(rungs, cells, track.omega, track.width)
+        floor = noise_floor(rungs, cells, track.omega, track.width)
+        track.floor = max(track.floor, floor) if track.state == CANDIDATE else floor
     return any_due
 
 
@@ -47,6 +53,10 @@ def predict(tracks: Array, rungs: Array, cells: Array, time: int, tick: int) -> 
 def solve(tracks: Array, frame: Frame, plan: Record) -> None:
     """Fit all due tracks together. Each pass measures again those that missed their ridge or need a narrower window."""
     info = frame.info[0]
+    first = second = info.unexplained
+    for track in tracks:
+        level = power(track.envelope[0]) if track.state != FREE else 0.0
+        first, second = max(first, level), max(second, min(first, level))
     least_noise = (_PRECISION * info.peak) ** 2
     for attempt in range(int(_PASSES)):
         if info.has_gaps:
@@ -55,7 +65,8 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
             track = tracks[row]
             if not track.settled:
                 track.noise = max(track.noise, least_noise)
-                measure(track, frame, min(plan.ahead, int((needed_reach(track, info.peak) + 0.7) * track.width)))
+                track.loudest = second if power(track.envelope[0]) >= first else first
+                measure(track, frame, min(plan.ahead, int((needed_reach(track) + _REACH_MARGIN) * track.width)))
                 find_neighbours(tracks, row, plan)
         for sweep in range(int(_SWEEPS)):
             for row in range(len(tracks)):
@@ -69,8 +80,8 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
             if track.settled or track.state == TREND:
                 track.settled = True
                 continue
-            missed = steer(track, plan, track.state == FREE) > _OFF_RIDGE
-            if attempt + 1 < int(_PASSES) and (narrow_at_once(track, plan) or missed):
+            missed = steer(track, plan) > _OFF_RIDGE
+            if attempt + 1 < int(_PASSES) and track.state != CANDIDATE and (narrow_at_once(track, plan) or missed):
                 track.omega, track.rho, track.width = track.next_omega, track.next_rho, track.next_width
                 for m in range(1, DEGREE + 1):
                     track.envelope[m] = 0
@@ -93,14 +104,18 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
             log_trend(log, track, info, plan)
         else:
             missing = missing_share(frame, track.time, min(plan.ahead, int(3 * track.width)))
-            remember(track)
+            remember(track, plan)
             if track.state == CANDIDATE:
                 weigh_candidate(track)
+                if track.state == CONFIRMED and track.host:
+                    split_host(tracks, row)
             else:
                 age(track, plan, missing)
+            if track.state == CONFIRMED:
+                rejoin(tracks, row, plan)
             yield_to_twin(tracks, row, plan)
             _sound(tracks, row, log, plan, max(0, info.end - plan.frame), missing > 0)
-            choose_width(track, plan, info.peak, sigma)
+            choose_width(track, plan, sigma)
         track.due = next_tick(track, plan, tick)
 
 
@@ -108,7 +123,7 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
 def _sound(tracks: Array, row: int, log: Log, plan: Record, frame_start: int, near_edge: bool) -> None:
     track = tracks[row]
     if track.state == CONFIRMED and not track.leaving and is_audible(track) and find_room(tracks, row, plan):
-        track.state, track.id = SOUNDING, log.counts[0].ids
+        track.state, track.id, track.steady_since = SOUNDING, log.counts[0].ids, track.time
         log.counts[0].ids += 1
         onset = max(frame_start, track.time - max(1, int(track.hop)))
         if onset < track.time:
@@ -116,5 +131,12 @@ def _sound(tracks: Array, row: int, log: Log, plan: Record, frame_start: int, ne
     if track.state == SOUNDING:
         log_instant(log, track, row, plan, track.time, near_edge)
         log.knots[track.last_knot].is_last = track.leaving
+        if is_new_note(track, plan) and not track.leaving:  # The chain ends, and another starts from the same knot.
+            log.knots[track.last_knot].is_last, track.last_knot, track.id = True, -1, log.counts[0].ids
+            track.source, track.group, track.fundamental, track.born = -1, -1, math.nan, track.time
+            for n in range(len(track.affinity)):
+                track.affinity[n] = math.nan
+            log.counts[0].ids += 1
+            log_instant(log, track, row, plan, track.time, near_edge)
     if track.leaving:
         track.state = FREE

@@ -15,15 +15,20 @@ LANES = 16
 """Sums are padded to a multiple of this, so that vector loops leave no scalar remainder."""
 _ROUNDING = 1e-9
 """A signal this far below its own offset is taken as flat."""
+_SLOPE_CAUTION = 3e-5
 
 FRAME = np.dtype(
     [
         ("end", "i8"),  # The frame's last analysis instant.
+        ("now", "i8"),  # The instant being analysed.
         ("first", "i8"),  # The absolute index of samples[:, 0].
         ("unit", "f8"),  # What 1.0 in `samples` stands for; a power of two, so that results scale exactly.
         ("peak", "f8"),
+        ("unexplained", "f8"),  # The power of the strongest ridge, in or out of the band, that no track follows.
         ("level", "c16"),  # The straight line taken out, at `end`.
         ("slope", "c16"),
+        ("alert_until", "i8"),  # Until then every survey runs at its full rate.
+        ("rows", "i8"),  # No track lies beyond this many rows of the table.
         ("has_gaps", "?"),
     ],
     align=True,
@@ -41,7 +46,9 @@ class Frame(NamedTuple):
 def make_frame(plan: Record) -> Frame:
     size = 2 * plan.ahead + plan.frame + 1
     weights = np.exp(-0.5 * np.linspace(-4, 4, size) ** 2)
-    return Frame(np.zeros((plan.planes, size + LANES), float32), np.zeros(size, np.bool_), weights, np.zeros(1, FRAME))
+    info = np.zeros(1, FRAME)
+    info["alert_until"] = 2 * plan.latency
+    return Frame(np.zeros((plan.planes, size + LANES), float32), np.zeros(size, np.bool_), weights, info)
 
 
 @kernel
@@ -60,7 +67,7 @@ def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
     origin = float(info.end - info.first)
     for plane in range(plan.planes):
         values, axis = ring.values[plane, at:], 1j if plane else 1 + 0j
-        level, slope = _fit_line(values, frame.present, frame.weights, origin) if plan.has_trend else (0.0, 0.0)
+        level, slope = _fit_line(values, frame.present, frame.weights, origin, info.has_gaps) if plan.has_trend else (0.0, 0.0)
         info.level += axis * level
         info.slope += axis * slope
         info.peak = max(info.peak, _peak(values, frame.present, level - slope * origin, slope))
@@ -76,7 +83,7 @@ def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
 
 
 @kernel
-def _fit_line(values: Array, present: Array, weights: Array, origin: float) -> tuple[float, float]:
+def _fit_line(values: Array, present: Array, weights: Array, origin: float, has_gaps: bool) -> tuple[float, float]:
     """Weighted least squares over the samples that are present: the level at `origin`, and the slope."""
     base = values[int(origin)]
     w = wt = wtt = wx = wtx = 0.0
@@ -89,8 +96,9 @@ def _fit_line(values: Array, present: Array, weights: Array, origin: float) -> t
         wtx += weight * t * x
     if w == 0:
         return base, 0.0
-    spread = wtt - wt * wt / w
-    slope = (wtx - wt * wx / w) / spread if spread > 1e-9 * wtt else 0.0
+    # The few samples at the rim of a gap would give a wild slope, so the fit leans towards none.
+    spread = wtt - wt * wt / w + (_SLOPE_CAUTION * len(weights) ** 3 if has_gaps else 0.0)
+    slope = (wtx - wt * wx / w) / spread
     return base + (wx - slope * wt) / w, slope
 
 

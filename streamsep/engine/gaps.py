@@ -8,7 +8,7 @@ from numpy import float32
 from streamsep.engine.approx import CHUNK, chirp_in_turns, cos_sin
 from streamsep.engine.frame import Frame
 from streamsep.engine.jit import Array, Record, kernel
-from streamsep.engine.tracks import CANDIDATE, TREND
+from streamsep.engine.tracks import FREE, TREND
 
 _PREDICTION_WIDTHS = 6.0
 
@@ -24,7 +24,7 @@ def fill_gaps(frame: Frame, tracks: Array) -> None:
             stop += 1
         if stop > at:
             for track in tracks:
-                if track.state == TREND or track.state > CANDIDATE:
+                if track.state != FREE:
                     _add_prediction(frame, track, at, stop)
         at = stop + 1
 

@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import math
 
-from streamsep.engine.approx import power
+from streamsep.engine.approx import clip, power
 from streamsep.engine.envelope import clarity, new_looks
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.tracks import CONFIRMED, FREE, SOUNDING, effective_samples
 
 _CLARITY_WORTH = 0.4
 """Clarity is a signal-to-noise ratio from very few samples, so it counts for less than one over the floor."""
+_CLARITY_ALONE = 0.05
+"""Among close modes the floor is overrated, so great clarity is enough by itself."""
+_INSIDE_WORTH = 0.5
 _CONFIRM = 26.0
 _NOISE_LIKENESS = 4.0
 """What a track that follows the peaks of noise gains per look, with a margin."""
 _GIVE_UP = 2.0
+_AUDIBLE = 4.0
 _QUIET = 4.0
 _QUIET_CLARITY = 1.0
 _COLLAPSED = 0.002
 _COAST = 1.0
 """The longest dropout that a mode outlives, in latencies."""
-_COAST_AGE = 0.5
-_MERGED = 0.5
-"""Overlap beyond which two tracks are on one ridge."""
-_MERGE_LATENCIES = 1.5
+_FIRST_CREDIT = 1.5
+_EARN = 0.7
+_CHIRP_DECAY = 1.0
+_KEEP = 6.0
 _DISPLACE = 2.0
 """With `max_modes` alive, a new mode needs this many times the weakest one's power."""
 
@@ -36,13 +40,15 @@ def signal_to_noise(track: Record, noise: float) -> float:
 @kernel
 def likeness(track: Record) -> float:
     """How much this instant looks like a mode: it must stand above the floor and have a ridge's shape."""
-    return min(signal_to_noise(track, track.floor), _CLARITY_WORTH * clarity(track))
+    clear = clarity(track) * (_INSIDE_WORTH if track.host else 1.0)
+    return max(min(signal_to_noise(track, track.floor), _CLARITY_WORTH * clear), _CLARITY_ALONE * clear)
 
 
 @kernel
 def judge(track: Record) -> None:
-    if track.evidence >= _CONFIRM:
-        track.state = CONFIRMED
+    """Confirm a candidate, or give it up."""
+    if track.evidence >= max(_CONFIRM - track.vouched, 0.3 * _CONFIRM):
+        track.state, track.credit = CONFIRMED, _FIRST_CREDIT * track.width
     elif track.evidence < _GIVE_UP and track.time > track.seen_at:
         track.state = FREE
 
@@ -59,7 +65,7 @@ def weigh_candidate(track: Record) -> None:
 
 @kernel
 def is_audible(track: Record) -> bool:
-    return signal_to_noise(track, track.noise) > _QUIET
+    return signal_to_noise(track, track.noise) > _AUDIBLE
 
 
 @kernel
@@ -67,48 +73,21 @@ def age(track: Record, plan: Record, missing: float) -> None:
     """Let a mode coast while it is quiet, and mark it as leaving when that lasts or it leaves the band."""
     if track.time < track.seen_at:
         return
-    heard = is_audible(track) and clarity(track) * _QUIET_CLARITY > _QUIET and missing < 0.75
-    if heard and power(track.hermite[0]) > _COLLAPSED * track.usual_power:
-        track.quiet_for = max(0.0, track.quiet_for - 2 * track.hop)
-    else:
-        track.quiet_for += track.hop
-        track.next_rho *= math.exp(-0.3 * new_looks(track) * track.quiet_for / plan.latency)
-    patience = min(_COAST * plan.latency, _COAST_AGE * (track.time - track.born - track.quiet_for) + track.width)
+    score = min(signal_to_noise(track, track.noise), _QUIET_CLARITY * clarity(track))
     margin = 1 / plan.widest
-    outside = not plan.lowest - margin < track.next_omega < plan.highest + margin
+    lowest, highest = plan.lowest - margin, plan.highest + margin
     if plan.planes == 1:
-        outside |= min(track.next_omega, math.pi - track.next_omega) * plan.widest < 1
-    track.leaving |= track.quiet_for > patience or outside
-
-
-@kernel
-def yield_to_twin(tracks: Array, row: int, plan: Record) -> None:
-    """End this track if it shares a ridge with a better one. Two old modes get time to cross."""
-    track = tracks[row]
-    twinned = False
-    for k in range(track.neighbour_count if track.overlap > 0.1 else 0):
-        if track.neighbours[k] <= 0:
-            continue
-        other = tracks[track.neighbours[k]]
-        if other.state == FREE or other.leaving:
-            continue
-        width = max(track.width, other.width)
-        spread = 1 + ((track.rho - other.rho) * width * width) ** 2
-        apart = (track.omega - other.omega - other.rho * (track.time - other.time)) * width
-        overlap = math.exp(-0.5 * apart * apart / spread) / math.sqrt(math.sqrt(spread))
-        if overlap > _MERGED and _is_lesser(track, other):
-            twinned = True
-    track.merged_for = track.merged_for + track.hop if twinned else 0.0
-    if twinned:
-        lived = track.time - track.born - track.merged_for - 3 * track.quiet_for
-        track.leaving |= track.merged_for > min(_MERGE_LATENCIES * plan.latency, 0.25 * lived - plan.widest)
-
-
-@kernel
-def _is_lesser(track: Record, other: Record) -> bool:
-    if (track.state == SOUNDING) != (other.state == SOUNDING) and track.quiet_for == other.quiet_for:
-        return other.state == SOUNDING
-    return track.usual_power * (track.time - track.born + 1) < other.usual_power * (track.time - other.born + 1)
+        lowest, highest = max(lowest, margin), min(highest, math.pi - margin)
+    outside = not lowest < track.next_omega < highest
+    if outside:
+        track.next_omega, track.next_rho = clip(track.next_omega, lowest, highest), 0.0
+    if outside or missing > 0.75 or power(track.hermite[0]) < _COLLAPSED * track.usual_power:
+        score = 0.0
+    track.credit = min(track.credit + track.hop * clip(math.log(score / _KEEP + 0.1), -1.0, _EARN), _COAST * plan.latency)
+    track.quiet_for = track.quiet_for + track.hop if score < _QUIET else 0.0
+    if track.quiet_for > track.width:
+        track.usual_rho *= math.exp(-_CHIRP_DECAY * new_looks(track))
+    track.leaving |= track.credit < 0
 
 
 @kernel

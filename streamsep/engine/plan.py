@@ -17,7 +17,7 @@ from streamsep.settings import Settings
 PER_MODE, SHARED, FIXED = range(3)
 TICKS = 16
 """A frame has this many analysis instants. A wide window uses only the last, a narrow one all."""
-LEAST_REACH = 3.1
+LEAST_REACH = 2.7
 """Widths of look-ahead that the widest window gets."""
 _FRAMES_PER_LATENCY = 8
 _FILTER_SHARE = 0.025

@@ -14,9 +14,10 @@ from streamsep.engine.jit import Array, entry, source_digest
 from streamsep.engine.knots import Log, has_room, make_log, restart
 from streamsep.engine.plan import SHARED, TICKS, make_plan
 from streamsep.engine.ring import Rings, decimate, make_rings, receive, room
-from streamsep.engine.survey import Survey, make_survey
+from streamsep.engine.sources import group, make_sources
+from streamsep.engine.survey import Survey, is_due, make_survey
 from streamsep.engine.synthesis import Output, count_output, synthesise
-from streamsep.engine.tracks import make_tracks
+from streamsep.engine.tracks import make_tracks, rows_in_use
 from streamsep.engine.width import shared_sigma
 from streamsep.settings import Settings
 
@@ -27,6 +28,7 @@ class State(NamedTuple):
     frame: Frame
     survey: Survey
     tracks: Array
+    sources: Array
     log: Log
 
 
@@ -36,7 +38,7 @@ def make_state(fs: float, settings: Settings) -> State:
     plan = rows.view(np.recarray)[0]
     tracks = make_tracks(plan)
     tracks["due"] = TICKS
-    return State(rows, make_rings(plan, taps), make_frame(plan), make_survey(plan), tracks, make_log(len(tracks)))
+    return State(rows, make_rings(plan, taps), make_frame(plan), make_survey(plan), tracks, make_sources(), make_log(len(tracks)))
 
 
 def _entry_points(digest: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
@@ -48,14 +50,8 @@ def _entry_points(digest: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
         Gives the values taken, and the output's size: samples, modes, the modes' samples and their instants.
         """
         _ = digest
-        plan, rings, frame, survey, tracks, log = (
-            state.plan[0],
-            state.rings,
-            state.frame,
-            state.survey,
-            state.tracks,
-            state.log,
-        )
+        plan, rings, log = state.plan[0], state.rings, state.log
+        frame, survey, tracks = state.frame, state.survey, state.tracks
         cursors, info, taken = rings.cursors[0], frame.info[0], 0
         while has_room(log, len(tracks)):
             needed = (info.end + plan.ahead) * plan.decimation + len(rings.taps) // 2 + 1 - cursors.received
@@ -66,16 +62,19 @@ def _entry_points(digest: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
                 break
             decimate(rings, plan.decimation, info.end + plan.ahead + 1)
             load_frame(frame, rings.slow, plan)
-            sigma = shared_sigma(tracks) if plan.rule == SHARED else 0.0
+            info.rows = rows_in_use(tracks[: max(info.rows, 1)])
+            sigma = shared_sigma(tracks[: info.rows]) if plan.rule == SHARED else 0.0
             # The first frame is the single instant 0.
             for tick in range(plan.least_stride if info.end else TICKS, TICKS + 1, plan.least_stride):
-                time = info.end - (TICKS - tick) * plan.frame // TICKS
-                for rung in survey.rungs:
-                    if tick % rung.stride == 0:
-                        look_for_births(survey, rung, frame, tracks, plan, time, tick)
-                if predict(tracks, survey.rungs, survey.cells, time, tick):
-                    solve(tracks, frame, plan)
-                    record(tracks, frame, log, plan, tick, sigma)
+                info.now = info.end - (TICKS - tick) * plan.frame // TICKS
+                for index in range(len(survey.rungs)):
+                    if is_due(survey.rungs, index, tick, info.end // plan.frame, info.now <= info.alert_until):
+                        look_for_births(survey, survey.rungs[index], frame, tracks, plan, tick)
+                live = tracks[: info.rows]
+                if predict(live, survey.rungs, survey.cells, info.now, tick):
+                    solve(live, frame, plan)
+                    record(live, frame, log, plan, tick, sigma)
+            group(tracks[: info.rows], state.sources, log.counts[0], plan, info.end)
             info.end += plan.frame
         stop = min(max(info.end - plan.frame, 0) * plan.decimation, end)
         if stop <= cursors.delivered:
@@ -92,7 +91,7 @@ def _entry_points(digest: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
         start = log.counts[0].origin + cursors.delivered
         cursors.delivered += len(missing)
         synthesise(
-            Output(spans, curves, instants, rest, missing), log, state.rings.raw, start, cursors.delivered == end
+            Output(spans, curves, instants, rest, missing), log, state.rings.raw, state.plan[0].fs, start, cursors.delivered == end
         )
         restart(log, state.tracks)
 

@@ -6,22 +6,26 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import rocket_fft
 from numpy import float32
 
-from streamsep.engine.approx import TAU, power
+from streamsep.engine.approx import TAU
+from streamsep.engine.fft import Fft, make_fft, power_spectrum
 from streamsep.engine.floor import CELL, floor_at, make_cells, update_cells
 from streamsep.engine.frame import Frame
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.plan import TICKS
 from streamsep.engine.tracks import CANDIDATE, omega_at
 
-_WIDTHS = (1 / 4, 1 / 6.3, 1 / 12, 1 / 24, 1 / 48)
-"""The ladder, as shares of the look-ahead."""
-_REACH = 4
+_R1 = 5.2
+_R2 = 10.0
+_R3 = 20.0
+_R4 = 44.0
+_C1 = 3.3
+_C2 = 3.7
 _LEAD = 2.5
 """A rung looks up to this many widths past the present instant, so an onset is seen before the output reaches it."""
 _STRIDE_WIDTHS = 3.6
+_POINTS_PER_WIDTH = 5.6
 _OCCUPIED = 2.6
 """Bins within this many deviations of a mode do not count towards the floor."""
 
@@ -29,6 +33,7 @@ RUNG = np.dtype(
     [
         *((name, "i8") for name in ("reach", "lead", "stride", "points", "zero", "low", "high", "first", "last")),
         *((name, "i8") for name in ("taper", "cell", "cells", "surveys")),
+        ("was_cut", "?"),  # Whether samples were missing from its last window.
         ("width", "f8"),
         ("resolution", "f8"),  # The standard deviation of the window's spectrum, in bins.
     ],
@@ -41,47 +46,42 @@ class Survey(NamedTuple):
     rungs: Array
     tapers: Array
     cells: Array
-    windowed: Array
-    transform: Array
+    fft: Fft
     spectrum: Array
     """Power density, in the frame's unit squared."""
     free: Array
-    axes: Array
 
 
 def make_survey(plan: Record) -> Survey:
-    widths = [plan.ahead * share for share in _WIDTHS if plan.ahead * share >= 2]
-    rungs = np.zeros(len(widths), RUNG)
+    ladder = [(plan.ahead / parts, reach) for parts, reach in ((4, 4), (_R1, _C1), (_R2, _C2), (_R3, _C2), (_R4, _C2)) if plan.ahead / parts >= 2]
+    rungs = np.zeros(len(ladder), RUNG)
     tapers: list[Array] = []
     cells: list[Array] = []
-    for rung, width in zip(rungs.view(np.recarray), widths, strict=True):
-        _lay_out(rung, width, plan)
-        taper = np.exp(-0.5 * (np.arange(-rung.reach, rung.reach + 1) / width) ** 2) - math.exp(-0.5 * _REACH**2)
+    for rung, (width, reach) in zip(rungs.view(np.recarray), ladder, strict=True):
+        _lay_out(rung, width, reach, plan)
+        taper = np.exp(-0.5 * (np.arange(-rung.reach, rung.reach) / width) ** 2) - math.exp(-0.5 * reach**2)
         rung.taper, rung.cell = sum(map(len, tapers)), sum(map(len, cells))
         tapers.append(taper / np.linalg.norm(taper))
         cells.append(make_cells(rung.low - rung.first, rung.high - rung.first, rung.zero - rung.first, rung.resolution))
         rung.cells = len(cells[-1])
-    size = rungs["points"].max()
+    size = int(rungs["points"].max())
     return Survey(
         rungs,
         np.concatenate(tapers).astype(float32),
         np.concatenate(cells, dtype=CELL),
-        np.zeros(size, float32),
-        np.zeros((plan.planes, size // 2 + 1), np.complex64),
+        make_fft(size if plan.planes == 2 else size // 2),
         np.zeros(size + 1, float32),
         np.zeros(size + 1, np.bool_),
-        np.zeros(1, np.uint64),
     )
 
 
-def _lay_out(rung: Record, width: float, plan: Record) -> None:
-    rung.width, rung.reach = width, int(_REACH * width)
+def _lay_out(rung: Record, width: float, reach: float, plan: Record) -> None:
+    rung.width, rung.reach = width, round(reach * width)
     rung.lead = min(round(_LEAD * width), plan.ahead - rung.reach)
     rung.stride = TICKS
     while rung.stride > plan.least_stride and rung.stride * plan.frame > _STRIDE_WIDTHS * TICKS * width:
         rung.stride //= 2
-    least = max(2 * rung.reach + 1, 32)
-    rung.points = min(factor << max(1, math.ceil(math.log2(least / factor))) for factor in (2, 3, 5))
+    rung.points = 1 << math.ceil(math.log2(max(_POINTS_PER_WIDTH * width, 32)))
     rung.resolution = rung.points / (TAU * width)
     half, per_omega = rung.points // 2, rung.points / TAU
     rung.zero = half if plan.planes == 2 else 0
@@ -92,26 +92,18 @@ def _lay_out(rung: Record, width: float, plan: Record) -> None:
 
 
 @kernel
+def is_due(rungs: Array, index: int, tick: int, frames: int, alert: bool) -> bool:
+    """While nothing new stirs, the two wide rungs take turns, and the narrow ones look only now and then."""
+    if alert:
+        return tick % rungs[index].stride == 0 and (index > 0 or frames % 2 == 0)
+    return tick == TICKS and (frames % 2 == index if index < 2 else frames % 8 == 2 * index - 3)
+
+
+@kernel
 def take_spectrum(survey: Survey, rung: Record, frame: Frame, time: int) -> None:
     """Fill `spectrum` for the window centred on `time`."""
-    length, half = 2 * rung.reach + 1, rung.points // 2
-    taper, windowed = survey.tapers[rung.taper :], survey.windowed[: rung.points]
-    for plane in range(len(frame.samples)):
-        samples = frame.samples[plane, time - frame.info[0].first - rung.reach :]
-        for i in range(length):
-            windowed[i] = samples[i] * taper[i]
-        padding = windowed[length:]
-        for i in range(len(padding)):
-            padding[i] = 0
-        rocket_fft.r2c(windowed, survey.transform[plane, : half + 1], survey.axes, True, float32(1), 1)
-    first, spectrum = survey.transform[0], survey.spectrum
-    if len(frame.samples) == 1:
-        for k in range(half + 1):
-            spectrum[k] = first[k].real * first[k].real + first[k].imag * first[k].imag
-    else:
-        for k in range(half + 1):
-            spectrum[half - k] = power(first[k] - 1j * survey.transform[1, k])
-            spectrum[half + k] = power(first[k] + 1j * survey.transform[1, k])
+    first, taper = time - frame.info[0].first - rung.reach, survey.tapers[rung.taper : rung.taper + 2 * rung.reach]
+    power_spectrum(survey.spectrum, survey.fft, frame.samples, first, taper, rung.points)
 
 
 @kernel
@@ -131,6 +123,15 @@ def update_floor(survey: Survey, rung: Record, tracks: Array, time: int, unit: f
     cells = survey.cells[rung.cell : rung.cell + rung.cells]
     update_cells(cells, survey.spectrum[usable], free[usable], rung.resolution, rung.surveys, unit * unit)
     rung.surveys += 1
+
+
+@kernel
+def strongest_free(survey: Survey, rung: Record) -> float:
+    """The highest bin that no mode occupies. Positive floats sort like their bits, and those vectorise."""
+    top = np.int32(0)
+    for k in range(rung.zero + rung.points // 2):
+        top = max(top, np.int32(float32(survey.spectrum[k]).view(np.int32) * survey.free[k]))
+    return float(np.int32(top).view(float32))
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from streamsep.engine.approx import CHUNK, chirp_in_turns, cos_sin, power, turn
+from streamsep.engine.approx import CHUNK, TAU, chirp_in_turns, clip, cos_sin, power, turn
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.knots import TREND_ID, Log
 from streamsep.engine.ring import Ring, position
@@ -41,7 +41,7 @@ def count_output(log: Log, stop: int) -> tuple[int, int, int]:
 
 
 @kernel
-def synthesise(out: Output, log: Log, ring: Ring, start: int, is_end: bool) -> None:
+def synthesise(out: Output, log: Log, ring: Ring, fs: float, start: int, is_end: bool) -> None:
     """Fill `out` for the samples from `start` on."""
     planes, size = len(ring.values), len(out.missing)
     source = position(ring, start - log.counts[0].origin)
@@ -64,7 +64,8 @@ def synthesise(out: Output, log: Log, ring: Ring, start: int, is_end: bool) -> N
                 _add_trend(out.rest, offset, count, knot, following, length)
             else:
                 _add_mode(out, at, offset, count, knot, following, length)
-                _ramp(out.curves[0, at : at + count], left.frequency, (right.frequency - left.frequency) / length)
+                bulge = _frequency_bulge(knot, following, length, math.pi * (left.frequency + right.frequency) / fs)
+                _arc(out.curves[0, at : at + count], left.frequency, right.frequency, bulge * fs / TAU, length)
                 out.instants[instants] = left
                 at, instants = at + count, instants + 1
             index, knot = knot.next, following
@@ -91,9 +92,26 @@ def _cubic(a: complex, a_slope: complex, b: complex, b_slope: complex) -> tuple[
 
 
 @kernel
-def _ramp(out: Array, first: float, step: float) -> None:
+def _frequency_bulge(left: Record, right: Record, length: int, mean_omega: float) -> float:
+    """What the frequency's mean between two knots lacks, if its integral is to be the waveform's phase.
+
+    Then a mean frequency is a count of cycles. Where the amplitude changes fast the phase means little, and is let go.
+    """
+    slip = right.value * left.value.conjugate() * turn(-mean_omega * length)
+    mean = 0.5 * (power(left.value) + power(right.value))
+    if slip.real <= 0:
+        return 0.0
+    most = 0.1 * abs(mean_omega)
+    return clip(math.atan(slip.imag / slip.real) * (slip.real / mean) ** 2 / length, -most, most)
+
+
+@kernel
+def _arc(out: Array, first: float, last: float, bulge: float, length: int) -> None:
+    """A line from `first` to `last`, plus a parabola whose mean is `bulge`."""
+    slope, curve = (last - first + 6 * bulge) / length, -6 * bulge / (length * length)
     for i in range(len(out)):
-        out[i] = first + step * np.int32(i)
+        t = float(np.int32(i))
+        out[i] = first + t * (slope + t * curve)
 
 
 @kernel

@@ -14,6 +14,7 @@ MOMENTS = 7
 DEGREE = 4
 """The envelope is a polynomial of this degree. The two moments above it only measure what it leaves out."""
 MOST_NEIGHBOURS = 12
+MOST_SOURCES = 64
 
 TRACK = np.dtype(
     [
@@ -38,17 +39,28 @@ TRACK = np.dtype(
         ("moments", "c16", MOMENTS),
         ("hermite", "c16", MOMENTS),
         ("weights", "f8", (DEGREE + 1, 2)),  # The share of each Hermite term that is kept, in phase and in quadrature.
-        ("activity", "f8", (DEGREE + 1, 2)),  # Their running mean squares.
+        ("parts", "f8", (DEGREE + 1, 2)),  # Their densities.
+        ("activity", "f8", (DEGREE + 1, 2)),  # The running means of those.
         ("bend", "f8"),  # Running density of terms 3 and 4: what a chirp does not explain.
         ("rough", "f8"),  # Of terms 5 and 6: what the envelope does not explain.
         ("floor", "f8"),  # The survey's noise floor at this frequency.
         ("noise", "f8"),
         ("looks", "f8"),  # Independent windows seen so far.
         ("usual_power", "f8"),
+        ("jerk", "f8"),  # The running mean of the chirp rate's slope.
+        ("jerk_square", "f8"),
+        ("beat", "f8"),  # How much of the time its amplitude has been changing within a frame.
+        ("last_rho", "f8"),
+        ("usual_rho", "f8"),
         # Life.
         ("evidence", "f8"),
+        ("credit", "f8"),  # How long it may still coast.
         ("quiet_for", "f8"),
         ("merged_for", "f8"),
+        ("host", "i8"),  # For a candidate, the row of a narrow-windowed mode in whose zone it lies; else 0.
+        ("steady_since", "i8"),
+        ("course", "f8"),  # The running mean of its frequency.
+        ("wobble", "f8"),  # The mean square departure from that.
         ("leaving", "?"),
         ("settled", "?"),
         # Neighbours: rows of this table, or ~row for a row's negative-frequency image.
@@ -56,16 +68,25 @@ TRACK = np.dtype(
         ("neighbour_count", "i8"),
         ("overlap", "f8"),
         ("gap", "f8"),  # To the nearest neighbour that matters.
+        ("loudest", "f8"),  # The power of the strongest other track.
         ("separated", "?"),
+        # Its sound.
         ("source", "i8"),
         ("fundamental", "f8"),
+        ("group", "i8"),  # The source's row, or -1.
+        ("order", "i8"),
+        ("detune", "f8"),
+        ("vouched", "f8"),
+        ("affinity", "f8", MOST_SOURCES),  # NaN towards a source not yet met.
+        # Scratch space.
         ("work", "c16", MOMENTS + DEGREE),
         ("shifted", "c16", DEGREE + 1),
         ("leak", "c16", MOMENTS),
     ],
     align=True,
 )
-_ROOT_TWO = 2 * math.sqrt(math.pi)
+SAMPLES_PER_WIDTH = 2 * math.sqrt(math.pi)
+"""A Gaussian window averages noise as well as a flat one this many widths long."""
 
 
 def make_tracks(plan: Record) -> Array:
@@ -73,14 +94,22 @@ def make_tracks(plan: Record) -> Array:
     if plan.has_trend:
         tracks["state"][0] = TREND
         tracks["width"][0] = tracks["next_width"][0] = plan.trend_width
-    tracks["last_knot"] = -1
+    tracks["last_knot"] = tracks["group"] = -1
     return tracks
+
+
+@kernel
+def rows_in_use(tracks: Array) -> int:
+    rows = len(tracks)
+    while rows > 1 and tracks[rows - 1].state == FREE:
+        rows -= 1
+    return rows
 
 
 @kernel
 def effective_samples(track: Record) -> float:
     """A noise density over this is the noise power in the track's window."""
-    return _ROOT_TWO * track.width
+    return SAMPLES_PER_WIDTH * track.width
 
 
 @kernel
