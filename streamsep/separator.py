@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import sys
-import threading
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core import event
 from numpy.typing import ArrayLike
 
 from streamsep.engine import run
+from streamsep.engine.loading import load_kernels
 from streamsep.engine.synthesis import SPAN_FIELDS
 from streamsep.errors import InputError
 from streamsep.results import INSTANT, Array, Mode, Separation, join
@@ -37,7 +34,7 @@ class Separator:
 
     def __init__(self, fs: float, **settings: Any) -> None:
         self._settings, self._given, self._fs = resolve(fs, **settings), settings, float(fs)
-        self._advance, self._deliver = _kernels()
+        self._advance, self._deliver = load_kernels()
         self.reset()
 
     @property
@@ -168,43 +165,6 @@ def _as_samples(block: ArrayLike) -> Array:
     return samples
 
 
-class _CompileNotice(event.Listener):
-    """Says once that a wait is due to compiling."""
-
-    said = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.said:
-            self.said = True
-            again = (
-                "" if run.advance.stats.cache_path else " To keep the result, set NUMBA_CACHE_DIR to a writable folder."
-            )
-            print(
-                f"streamsep: compiling the kernels for this machine, which takes a while the first time.{again}",
-                file=sys.stderr,
-            )
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
-_loading = threading.Lock()
-_loaded: list[Callable[..., Any]] = []
-
-
-def _kernels() -> list[Callable[..., Any]]:
-    """The compiled entry points. Their argument types never vary, so calls skip numba's search for a match."""
-    with _loading:
-        if not _loaded:
-            state = run.make_state(1.0, resolve(1.0, latency=64))
-            output = np.empty((0, SPAN_FIELDS), np.int64), np.empty((3, 0)), np.empty(0, INSTANT), np.empty((2, 0))
-            with event.install_listener("numba:compile", _CompileNotice()):
-                run.advance(state, np.empty(0), 0)
-                run.deliver(state, *output, np.empty(0, bool), 0)
-            _loaded.extend(f.get_overload(f.signatures[0]) for f in (run.advance, run.deliver))
-    return _loaded
-
-
 def warm_up() -> None:
     """Compile or load the kernels now. Constructing a `Separator` does it too."""
-    _kernels()
+    load_kernels()

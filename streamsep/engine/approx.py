@@ -65,6 +65,12 @@ def power(z: complex) -> float:
 
 
 @kernel
+def scaled(z: complex, factor: float) -> complex:
+    """Numba would make the factor complex, and multiply twice as often."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@kernel
 def turn(angle: float) -> complex:
     return cmath.rect(1.0, angle)
 

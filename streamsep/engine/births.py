@@ -55,15 +55,17 @@ def look_for_births(survey: Survey, rung: Record, frame: Frame, tracks: Array, p
     if rung.lead == 0:
         info.unexplained = strongest_free(survey, rung) * unit / (SAMPLES_PER_WIDTH * rung.width)
     least = _RANGE * info.peak**2 * rung.width / unit
-    cells = survey.cells[rung.cell : rung.cell + rung.cells]
+    cells, peaks, count = survey.cells[rung.cell : rung.cell + rung.cells], survey.peaks, np.uint64(0)
     for c in range(max(1, len(cells) - 1)):
         left, right = cells[c], cells[min(c + 1, len(cells) - 1)]
         bar = np.float32(max(_PEAK_OVER_FLOOR * min(left.floor, right.floor) / unit, least))
         first, stop = rung.first + left.centre, rung.first + right.centre + (c >= len(cells) - 2)
         bins = survey.spectrum[first - 1 : stop + 1]
         for k in range(len(bins) - 2):
-            if bins[k + 1] > bar and bins[k + 1] > bins[k] and bins[k + 1] >= bins[k + 2]:
-                _try_peak(survey, rung, frame, tracks, plan, first + k, tick)
+            peaks[count] = first + k  # Without a branch, which noise would make unpredictable.
+            count += np.uint64((bins[k + 1] > bar) & (bins[k + 1] > bins[k]) & (bins[k + 1] >= bins[k + 2]))
+    for k in peaks[:count]:
+        _try_peak(survey, rung, frame, tracks, plan, k, tick)
 
 
 @kernel

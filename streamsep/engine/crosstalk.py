@@ -41,7 +41,9 @@ def find_neighbours(tracks: Array, row: int, plan: Record) -> None:
     images, far = plan.planes == 1 and edge * track.width < 8, 8 / track.width + 8 * abs(track.rho) * track.width
     for index in range(len(tracks)):
         other = tracks[index]
-        if other.state == FREE or (abs(other.omega - track.omega) - far) * other.width > _ZONE + 3 * abs(other.rho) * other.width * max(other.width, 3 * track.width):
+        if other.state == FREE or (abs(other.omega - track.omega) - far) * other.width > _ZONE + 3 * abs(
+            other.rho
+        ) * other.width * max(other.width, 3 * track.width):
             continue
         if other.state == CANDIDATE and track.state != CANDIDATE:
             continue

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from streamsep.engine.approx import clip, power
+from streamsep.engine.approx import clip, power, scaled
 from streamsep.engine.jit import Record, kernel
 from streamsep.engine.plan import PER_MODE
 from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, TREND, effective_samples
@@ -68,8 +68,8 @@ def expand(track: Record) -> None:
     for n in range(MOMENTS):
         whole = leak = 0j
         for k in range(n & 1, n + 1, 2):
-            whole += HERMITE[n, k] * track.moments[k]
-            leak += HERMITE[n, k] * track.leak[k]
+            whole += scaled(track.moments[k], HERMITE[n, k])
+            leak += scaled(track.leak[k], HERMITE[n, k])
         track.hermite[n] = whole - leak
         raw, cleaned = raw + power(whole), cleaned + power(whole - leak)
     # Two tracks on one ridge could grow without end by cancelling each other. A mode may outweigh what its window
@@ -130,7 +130,7 @@ def fit(track: Record, plan: Record, least_noise: float) -> None:
             track.weights[n, part] = weight if n <= top else 0.0
         kept = complex(track.weights[n, 0] * term.real, track.weights[n, 1] * term.imag) * direction
         for m in range(n & 1, n + 1, 2):
-            track.envelope[m] += HERMITE[n, m] * kept
+            track.envelope[m] += scaled(kept, HERMITE[n, m])
 
 
 @kernel
@@ -190,7 +190,9 @@ def steer(track: Record, plan: Record) -> float:
         firm = total / (total + _FADED * track.usual_power + 2 * track.noise / effective_samples(track))
         # Nor is the line well defined at a step in the amplitude, or under interference.
         shape = terms[2].real ** 2 + terms[3].real ** 2 + terms[4].real ** 2
-        firm *= total / (total + _SHAPE_DOUBT * shape + _ROUGH_DOUBT * (power(track.hermite[5]) + power(track.hermite[6])))
+        firm *= total / (
+            total + _SHAPE_DOUBT * shape + _ROUGH_DOUBT * (power(track.hermite[5]) + power(track.hermite[6]))
+        )
         if plan.has_trend:
             most = _MOST_SHIFT * abs(track.omega) * track.width
             shift, tilt = clip(shift, -most, most), clip(tilt, -most, most)
@@ -221,7 +223,9 @@ def remember(track: Record, plan: Record) -> None:
         track.usual_rho += (1 - faded) * step / (_RHO_LOOKS + step) * (track.next_rho - track.usual_rho)
         track.next_rho += min(1.0, _RETURN * step * faded) * (track.usual_rho - track.next_rho)
         track.jerk *= 1 - faded
-        swell = (track.weights[1, 0] * (track.hermite[1] * _direction(track).conjugate()).real * plan.frame / track.width) ** 2
+        swell = (
+            track.weights[1, 0] * (track.hermite[1] * _direction(track).conjugate()).real * plan.frame / track.width
+        ) ** 2
         beat = swell / (swell + power(track.hermite[0]) + track.noise / effective_samples(track))
         track.beat += track.hop / (_BEAT_LATENCIES * plan.latency + track.hop) * (beat - track.beat)
         track.usual_power += step / (_USUAL_LOOKS + step) * (power(track.hermite[0]) - track.usual_power)

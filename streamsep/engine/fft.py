@@ -45,7 +45,12 @@ def make_fft(size: int) -> Fft:
 def butterflies(source: Array, target: Array, twiddles: Array, first: int, half: int, table: int, count: int) -> None:
     a_real, a_imaginary = source[0, first:], source[1, first:]
     b_real, b_imaginary = source[0, first + half :], source[1, first + half :]
-    cosine, sine, real, imaginary = twiddles[0, table:], twiddles[1, table:], target[0, 2 * first :], target[1, 2 * first :]
+    cosine, sine, real, imaginary = (
+        twiddles[0, table:],
+        twiddles[1, table:],
+        target[0, 2 * first :],
+        target[1, 2 * first :],
+    )
     for k in range(count):
         turned = b_real[k] * cosine[k] - b_imaginary[k] * sine[k]
         real[2 * k], real[2 * k + 1] = a_real[k] + turned, a_real[k] - turned

@@ -100,6 +100,8 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
         track = tracks[row]
         if track.state == FREE or track.due != tick:
             continue
+        if not power(track.envelope[0]) + track.next_width + abs(track.next_omega) + abs(track.next_rho) < math.inf:
+            _abandon(track, plan)
         if track.state == TREND:
             log_trend(log, track, info, plan)
         else:
@@ -117,6 +119,16 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
             _sound(tracks, row, log, plan, max(0, info.end - plan.frame), missing > 0)
             choose_width(track, plan, sigma)
         track.due = next_tick(track, plan, tick)
+
+
+@kernel
+def _abandon(track: Record, plan: Record) -> None:
+    """Should a track's arithmetic ever fail, it ends in silence and takes nothing with it."""
+    for m in range(DEGREE + 1):
+        track.envelope[m] = track.hermite[m] = 0
+    track.next_omega = track.omega = 0.0 if track.state == TREND else plan.lowest
+    track.next_width = track.width = plan.trend_width if track.state == TREND else plan.widest
+    track.next_rho, track.noise, track.leaving = 0.0, 1e-280, track.state != TREND
 
 
 @kernel

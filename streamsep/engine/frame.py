@@ -67,7 +67,9 @@ def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
     origin = float(info.end - info.first)
     for plane in range(plan.planes):
         values, axis = ring.values[plane, at:], 1j if plane else 1 + 0j
-        level, slope = _fit_line(values, frame.present, frame.weights, origin, info.has_gaps) if plan.has_trend else (0.0, 0.0)
+        level, slope = (
+            _fit_line(values, frame.present, frame.weights, origin, info.has_gaps) if plan.has_trend else (0.0, 0.0)
+        )
         info.level += axis * level
         info.slope += axis * slope
         info.peak = max(info.peak, _peak(values, frame.present, level - slope * origin, slope))

@@ -7,7 +7,7 @@ from numpy import float32
 
 from streamsep.engine.approx import CHUNK, chirp_in_turns, cos_sin
 from streamsep.engine.frame import Frame
-from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.jit import Array, Record, counter, kernel
 from streamsep.engine.tracks import FREE, TREND
 
 _PREDICTION_WIDTHS = 6.0
@@ -15,7 +15,7 @@ _PREDICTION_WIDTHS = 6.0
 
 @kernel
 def fill_gaps(frame: Frame, tracks: Array) -> None:
-    at, size = 0, len(frame.present)
+    at, size = counter(), len(frame.present)
     while at < size:
         stop = at
         while stop < size and not frame.present[stop]:

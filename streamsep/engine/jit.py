@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Record = Any
 """One row of a record array. Numba passes it by reference, so a kernel can change its fields."""
+_NONE = ()
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
@@ -31,12 +32,22 @@ def kernel(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+@kernel
+def counter() -> int:
+    """Zero. A variable that starts as the literal would make numba compile its callees twice."""
+    return len(_NONE)
+
+
 def entry(function: F) -> F:
     """Compile a function that Python calls, with a cache on disk if there is a place to write one."""
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def is_cached_on_disk(function: Any) -> bool:
+    return function.stats.cache_path is not None
 
 
 def source_digest() -> str:

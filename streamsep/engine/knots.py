@@ -29,6 +29,8 @@ KNOT = np.dtype(
     align=True,
 )
 COUNTS = np.dtype([("knots", "i8"), ("ids", "i8"), ("sources", "i8"), ("origin", "i8")])
+_SLOPE_DOUBT = 0.1
+_NULL_DOUBT = 0.01
 _FADE = 1.0
 """A mode's output fades as its power sinks to this many times the noise."""
 
@@ -85,7 +87,7 @@ def log_instant(log: Log, track: Record, row: int, plan: Record, time: int, near
     knot.omega, knot.value, knot.slope = carrier / plan.decimation, audible * value, audible / plan.decimation * slope
 
     # Near a null the phase turns wildly, and the carrier is the better frequency.
-    doubt = 2 * noise + 0.1 * power(track.envelope[1]) + 0.01 * track.usual_power
+    doubt = 2 * noise + _SLOPE_DOUBT * power(track.envelope[1]) + _NULL_DOUBT * track.usual_power
     offset = clip((slope * value.conjugate()).imag / (power(value) + doubt), -1 / track.width, 1 / track.width)
     omega = carrier + (offset if audible > 0 else 0.0)
     instant.frequency, instant.chirp_rate = omega * rate / TAU, track.next_rho * rate * rate / TAU

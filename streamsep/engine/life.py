@@ -83,7 +83,9 @@ def age(track: Record, plan: Record, missing: float) -> None:
         track.next_omega, track.next_rho = clip(track.next_omega, lowest, highest), 0.0
     if outside or missing > 0.75 or power(track.hermite[0]) < _COLLAPSED * track.usual_power:
         score = 0.0
-    track.credit = min(track.credit + track.hop * clip(math.log(score / _KEEP + 0.1), -1.0, _EARN), _COAST * plan.latency)
+    track.credit = min(
+        track.credit + track.hop * clip(math.log(score / _KEEP + 0.1), -1.0, _EARN), _COAST * plan.latency
+    )
     track.quiet_for = track.quiet_for + track.hop if score < _QUIET else 0.0
     if track.quiet_for > track.width:
         track.usual_rho *= math.exp(-_CHIRP_DECAY * new_looks(track))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -32,13 +34,20 @@ class State(NamedTuple):
     log: Log
 
 
+@functools.lru_cache(maxsize=1)
+def _tables(fs: float, settings: Settings) -> tuple[Array, Array, Survey]:
+    """The parts that are slow to work out. The channels of one stream and the files of one batch share them."""
+    rows, taps = make_plan(fs, settings)
+    return rows, taps, make_survey(rows.view(np.recarray)[0])
+
+
 def make_state(fs: float, settings: Settings) -> State:
     """Everything that a stream needs. Nothing here grows afterwards."""
-    rows, taps = make_plan(fs, settings)
+    rows, taps, survey = copy.deepcopy(_tables(fs, settings))
     plan = rows.view(np.recarray)[0]
     tracks = make_tracks(plan)
     tracks["due"] = TICKS
-    return State(rows, make_rings(plan, taps), make_frame(plan), make_survey(plan), tracks, make_sources(), make_log(len(tracks)))
+    return State(rows, make_rings(plan, taps), make_frame(plan), survey, tracks, make_sources(), make_log(len(tracks)))
 
 
 def _entry_points(digest: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
@@ -91,7 +100,12 @@ def _entry_points(digest: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
         start = log.counts[0].origin + cursors.delivered
         cursors.delivered += len(missing)
         synthesise(
-            Output(spans, curves, instants, rest, missing), log, state.rings.raw, state.plan[0].fs, start, cursors.delivered == end
+            Output(spans, curves, instants, rest, missing),
+            log,
+            state.rings.raw,
+            state.plan[0].fs,
+            start,
+            cursors.delivered == end,
         )
         restart(log, state.tracks)
 

@@ -48,6 +48,7 @@ _LEAST_SHARE = 0.005
 _LINGER_LATENCIES = 1.5
 _GUIDE = 0.5
 _GUIDE_SNR = 60.0
+_GUIDE_ROUGH = 1.0
 _HARMONIC_EVIDENCE = 6.0
 
 
@@ -192,7 +193,12 @@ def _found_lowest(tracks: Array, sources: Array, counts: Record, now: int) -> No
     lowest, lowest_omega = 0, math.inf
     for index in range(1, len(tracks)):
         track = tracks[index]
-        if track.state == SOUNDING and track.group < 0 and track.quiet_for == 0 and 0 < abs(track.next_omega) < lowest_omega:
+        if (
+            track.state == SOUNDING
+            and track.group < 0
+            and track.quiet_for == 0
+            and 0 < abs(track.next_omega) < lowest_omega
+        ):
             lowest, lowest_omega = index, abs(track.next_omega)
     for row in range(len(sources) if lowest else 0):
         source, track = sources[row], tracks[lowest]
@@ -212,14 +218,23 @@ def _seek_fundamental(sources: Array, row: int, tracks: Array, plan: Record) -> 
     source, leader = sources[row], 0
     for index in range(1, len(tracks)):
         track = tracks[index]
-        if track.state == SOUNDING and track.group == row and (not leader or track.usual_power > tracks[leader].usual_power):
+        if (
+            track.state == SOUNDING
+            and track.group == row
+            and (not leader or track.usual_power > tracks[leader].usual_power)
+        ):
             leader = index
     if not leader or not source.members:
         return
     lead = tracks[leader]
     for index in range(len(sources)):
         other = sources[index]
-        if index == row or other.id < 0 or other.power < _LEAST_SHARE * source.power or not lead.affinity[index] > _MERGE:
+        if (
+            index == row
+            or other.id < 0
+            or other.power < _LEAST_SHARE * source.power
+            or not lead.affinity[index] > _MERGE
+        ):
             continue
         together = abs(source.born - other.born) < 2 * plan.latency or source.power < other.power
         if together and _fit(source.omega, other.omega, plan.widest) > _MERGE:
@@ -251,7 +266,10 @@ def _label_and_guide(track: Record, sources: Array) -> None:
     source = sources[track.group]
     track.source, track.fundamental = source.id, source.omega
     if source.members >= 3 and track.affinity[track.group] > _MERGE:
-        pull = _GUIDE / (1 + track.usual_power * effective_samples(track) / (_GUIDE_SNR * track.noise))
+        pull = _GUIDE / (
+            1
+            + track.usual_power * effective_samples(track) / (_GUIDE_SNR * max(track.noise, _GUIDE_ROUGH * track.rough))
+        )
         away = track.next_omega / (track.order * source.omega) - 1 - track.detune
         track.detune += 0.02 * away
         track.next_omega -= pull * away * track.order * source.omega

@@ -50,10 +50,15 @@ class Survey(NamedTuple):
     spectrum: Array
     """Power density, in the frame's unit squared."""
     free: Array
+    peaks: Array
 
 
 def make_survey(plan: Record) -> Survey:
-    ladder = [(plan.ahead / parts, reach) for parts, reach in ((4, 4), (_R1, _C1), (_R2, _C2), (_R3, _C2), (_R4, _C2)) if plan.ahead / parts >= 2]
+    ladder = [
+        (plan.ahead / parts, reach)
+        for parts, reach in ((4, 4), (_R1, _C1), (_R2, _C2), (_R3, _C2), (_R4, _C2))
+        if plan.ahead / parts >= 2
+    ]
     rungs = np.zeros(len(ladder), RUNG)
     tapers: list[Array] = []
     cells: list[Array] = []
@@ -72,6 +77,7 @@ def make_survey(plan: Record) -> Survey:
         make_fft(size if plan.planes == 2 else size // 2),
         np.zeros(size + 1, float32),
         np.zeros(size + 1, np.bool_),
+        np.zeros(size // 2 + 2, np.int64),
     )
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from numpy import float32
 
 from streamsep.engine.approx import CHUNK, TAU, chirp_in_turns, clip, cos_sin, power, turn
-from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.jit import Array, Record, counter, kernel
 from streamsep.engine.knots import TREND_ID, Log
 from streamsep.engine.ring import Ring, position
 
 SPAN_FIELDS = 8
+_STEADINESS = 2.0
 
 
 class Output(NamedTuple):
@@ -50,7 +51,7 @@ def synthesise(out: Output, log: Log, ring: Ring, fs: float, start: int, is_end:
         for i in range(size):
             trend[i], residual[i] = 0.0, values[i]
 
-    modes = at = instants = 0
+    modes = at = instants = counter()
     for head in range(log.counts[0].knots):
         knot = log.knots[head]
         if not knot.is_first or knot.next < 0 or log.instants[head].sample >= start + size:
@@ -102,7 +103,7 @@ def _frequency_bulge(left: Record, right: Record, length: int, mean_omega: float
     if slip.real <= 0:
         return 0.0
     most = 0.1 * abs(mean_omega)
-    return clip(math.atan(slip.imag / slip.real) * (slip.real / mean) ** 2 / length, -most, most)
+    return clip(math.atan(slip.imag / slip.real) * (slip.real / mean) ** _STEADINESS / length, -most, most)
 
 
 @kernel

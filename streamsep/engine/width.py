@@ -85,7 +85,9 @@ def narrow_at_once(track: Record, plan: Record) -> bool:
     if bend < _SUDDEN_OVER_ROUGH * pair_density(track, 5) or 0.85 * track.width < least:
         return False
     if 0.85 * track.width < _ROOMY * plan.latency < track.width * math.exp(_ROOMY_MARGIN):
-        bend = _of_one_kind(0.5 * (track.parts[3, 0] + track.parts[4, 0]), 0.5 * (track.parts[3, 1] + track.parts[4, 1]))
+        bend = _of_one_kind(
+            0.5 * (track.parts[3, 0] + track.parts[4, 0]), 0.5 * (track.parts[3, 1] + track.parts[4, 1])
+        )
     if _excess_bend(track, bend, 0.0) < _SUDDEN:
         return False
     track.next_width = max(0.7 * track.width, least)
