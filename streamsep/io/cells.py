@@ -89,7 +89,7 @@ def split_unit(name: str) -> tuple[str, str]:
 
 def find_column(names: Sequence[str], wanted: str | int, kind: str = "column") -> int:
     """The index, from 0, of the column with a name (in any letter case, with or without its unit) or number from 1."""
-    text = str(wanted).strip()
+    text = str(wanted).strip().encode(errors="surrogateescape").decode(errors="replace")  # Under an ASCII locale.
     number = int(text) if text.isdecimal() and len(text) < 10 else None
     found = [] if isinstance(wanted, int) else _matches(names, text)
     if number is not None and 1 <= number <= len(names):

@@ -21,7 +21,7 @@ from streamsep.settings import (
 _SOUND_RATES = (8_000, 192_000)
 _LONGEST = 1 << 16  # Samples.
 _SHARE = 1 / 5  # Of the recording, which the latency may take at most.
-_FMIN_CYCLES = 2.0
+_FMIN_CYCLES = 1.6
 _SLOW_CYCLES = 5.0
 _SURVEY_SAMPLES = 1 << 16
 
@@ -47,7 +47,7 @@ def _latency(recording: Recording, usual: Settings, chosen: dict[str, Any]) -> f
     if "fmin" in chosen:
         wanted = max(wanted, usual.latency)
     elif not recording.iq:
-        wanted = max(wanted, 8 * _FMIN_CYCLES / usual.fmax)
+        wanted = max(wanted, 10 * _FMIN_CYCLES / usual.fmax)
         if slow := _slow_oscillation(recording, _SLOW_CYCLES / wanted):
             wanted = _SLOW_CYCLES / slow
     latency = _two_digits(min(wanted, _SHARE * recording.length / fs, 0.9 * MAX_LATENCY_SAMPLES / fs))

@@ -66,6 +66,7 @@ def _score(lines: list[str], separator: str) -> tuple[float, bool]:
         if values:
             # Any row with values counts, so that a column of words does not outvote the numbers beside it.
             scraps = '"' not in line and any("\t" in cell or ";" in cell for cell in filled)
+            scraps |= separator == " " and any("," in cell and not _value_worth(cell) for cell in filled)
             only_tabs = separator == " " and "\t" in line and " " not in line.strip()
             worth[len(cells)] += (1 + values / len(filled)) / (1 + scraps + only_tabs)
     if not worth:

@@ -30,7 +30,7 @@ _QUALIFIERS = re.compile(
 )
 _WORD = re.compile(r"[^\W\d_]+")
 _CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d|60))?(?:[.,](\d{1,24})|:(\d{3}))? ?([AP]M)?", re.IGNORECASE)
-_DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2}|[A-Za-z]{3})\2(\d{1,4})(?:(?:[T_]|,? +)(.+))?")
+_DATE = re.compile(r"(\d{1,4})([-/.]| (?=[A-Za-z]))(\d{1,2}|[A-Za-z]{3,9})\2(\d{1,4})(?:(?:[T_]|,? +)(.+))?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d.*)")
 _ZONE = re.compile(r" ?(?:Z|UTC|GMT|(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?)$")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -145,10 +145,10 @@ def _clock_seconds(text: str) -> float | None:
 
 @functools.lru_cache(maxsize=64)
 def _days(first: str, mark: str, middle: str, last: str) -> tuple[int, ...]:
-    named = middle.lower() in _MONTHS
+    named = middle.lower()[:3] in _MONTHS
     if len(last) not in (2, 4) and len(first) != 4 or not (named or middle.isdigit()):
         return ()
-    month = _MONTHS.index(middle.lower()) + 1 if named else int(middle)
+    month = _MONTHS.index(middle.lower()[:3]) + 1 if named else int(middle)
     year = int(last) + 2000 * (len(last) == 2)
     if len(first) == 4:
         readings = [(int(first), month, int(last))]

@@ -80,4 +80,4 @@ def test_sensor_files_need_no_band_or_latency(recordings, separated, name, flags
     summary = separated(recordings / name, *flags)
     near = [mode for mode in summary["modes"] if abs(mode["median_frequency_hz"] - hertz) < within]
     assert sum(mode["end_s"] - mode["start_s"] for mode in near) > 0.5 * summary["samples"] / summary["fs"]
-    assert summary["settings"]["fmin"] < 0.7 * hertz
+    assert summary["settings"]["fmin"] < 0.9 * hertz

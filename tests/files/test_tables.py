@@ -63,6 +63,8 @@ SAVED = {
     "units": ["time,other,Größe", "s,V,m/s²", *ROWS],
     "units in brackets": ["time,other,Größe", "[s],,[furlongs]", *ROWS],
     "units after names": ["Time (s) other (V) Größe (mm)", *(row.replace(",", " ") for row in ROWS)],
+    "a row of dashes for units": [HEADER, ",-,-", *ROWS],
+    "a stray byte": CLEAN.encode() + b"# \xff\n",
     "groups above names": ["clock,sensors,", HEADER, *ROWS],
     "rule under names": [HEADER, "------------------", *ROWS],
     "capitals": CLEAN.upper(),
@@ -150,6 +152,23 @@ def test_thousands_or_decimals_must_be_proved_or_named(opened):
     assert opened(rows, column="a", fs=1, decimal=".").samples[0] == 1234
     assert opened([*rows, "0,5\t1"], column="a", fs=1).samples[0] == 1.234
     assert opened([*rows, "1,000.5\t1"], column="a", fs=1).samples[0] == 1234
+
+
+def test_a_point_that_comes_only_with_the_thousands_is_not_taken_for_a_decimal_point(opened):
+    with pytest.raises(ChoiceNeeded, match="1.076 or 1076"):
+        opened(["a;b", "584;1", "1.076;2", "1.398;1"], column="a", fs=1)
+    assert opened(["a;b", "3.301;1", "1.076;2", "1.398;1"], column="a", fs=1).samples[1] == 1.076
+
+
+def test_an_unknown_notation_is_refused_with_an_example(opened):
+    with pytest.raises(InputError, match=r"Line 3 has '\(2.5\)'"):
+        opened(["v", *["1.5", "(2.5)", "3.5"] * 20], fs=1)
+    with pytest.raises(InputError, match="such as 'day 0'"):
+        opened(["time,v", *(f"day {n},{x}" for n, x in enumerate(X))])
+
+
+def test_a_rate_above_columns_that_blanks_separate(opened):
+    assert opened(["# Sample rate: 2 kHz", *(f"{x} {-x}" for x in X)], column=1).fs == 2000
 
 
 def test_two_decimal_marks_in_one_column_are_refused(opened):

@@ -65,7 +65,13 @@ def test_a_microsecond_counter_is_not_taken_for_a_date(opened):
 @pytest.mark.parametrize(
     "form",
     ["%Y-%m-%dT%H:%M:%S.%f", "%Y-%m-%d %H:%M:%S.%f+00:00", "%Y%m%dT%H%M%S.%fZ", "%d.%m.%Y %H:%M:%S.%f"]
-    + ["%d/%m/%Y %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f %p", "%d-%b-%Y %H:%M:%S.%f", "%Y-%m-%d,%H:%M:%S.%f"],
+    + [
+        "%d/%m/%Y %H:%M:%S.%f",
+        "%m/%d/%Y %I:%M:%S.%f %p",
+        "%d-%b-%Y %H:%M:%S.%f",
+        "%d %B %Y %H:%M:%S.%f",
+        "%Y-%m-%d,%H:%M:%S.%f",
+    ],
 )
 def test_dates_across_midnight(opened, form):
     recording = opened(table(dated(form), "Date,Time" if "," in form else "when"))
@@ -148,6 +154,19 @@ def test_steps_that_each_vary_give_one_sample_a_row(opened):
 
 def test_a_stamp_on_every_tenth_row_only(opened):
     assert_placed(opened(table([n / 100 if n % 10 == 0 else "" for n in range(N)])), 100)
+
+
+def test_a_first_row_with_no_stamp(opened):
+    recording = opened(table(["", *(5 + EVERY[1:] / 100)]))
+    assert_placed(recording, 100)
+    assert recording.start_s == pytest.approx(5)
+
+
+def test_a_spreadsheets_days_are_not_taken_for_seconds(opened):
+    lines = table(np.round(45355.5 + EVERY / 86400, 10), "time")
+    with pytest.raises(ChoiceNeeded, match="--time-unit d"):
+        opened(lines)
+    assert_placed(opened(lines, time_unit="d"), 1)
 
 
 def test_a_row_counter_shows_gaps(opened):

@@ -23,9 +23,9 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _LONGEST_STATEMENT = 500
 
 
-def stated_rate(rows: Iterable[Row]) -> float | None:
+def stated_rate(rows: Iterable[Row], between: str) -> float | None:
     """The rate that lines such as `Sample Rate = 250 Hz` or `Delta_X 0.001` give, if they agree and leave no doubt."""
-    matches = (_STATEMENT.search("\t".join(cells)[:_LONGEST_STATEMENT]) for _, cells in rows)
+    matches = (_STATEMENT.search(between.join(cells)[:_LONGEST_STATEMENT]) for _, cells in rows)
     rates = [rate for match in matches if match and (rate := _rate(match))]
     return rates[0] if rates and max(rates) < 1.01 * min(rates) else None
 

@@ -72,7 +72,7 @@ def find_layout(head: Sequence[Row], request: Request, by_blanks: bool) -> Layou
         names=[printable(_cell(names, at)).strip() for at in range(count)],
         units=[_unit(_cell(names, at), "" if labview and not at else _cell(units, at)) for at in range(count)],
         heading=[cells for _, cells in head[max(start - 2, 0) : start]],
-        rate=header.stated_rate(head[:start]),
+        rate=header.stated_rate(head[:start], " " if by_blanks else "\t"),
     )
     if start >= 2 and (stated := header.increment_columns(head[start - 2][1], head[start - 1][1])):
         layout.start_s, layout.rate = stated
@@ -122,7 +122,8 @@ class _Judge:
     def is_damaged_data(self, cells: list[str]) -> bool:
         found = self._found(cells)
         words = [_cell(cells, at) for at, kind in zip(self._valued, found, strict=True) if kind == TEXT]
-        some = any(kind in _VALUES for kind in found) or not words
+        # With no value at all it is data only if it says NaN or the like: dashes and blanks are a row of units.
+        some = any(kind in _VALUES for kind in found) or (not words and bool(re.search("[a-zA-Z]", "".join(cells))))
         return some and all(re.search(r"\d", word) for word in words) and not is_comment(cells[0])
 
 

@@ -118,7 +118,8 @@ class Spacing:
 
     def _anchors(self) -> Iterator[tuple[Array, Array]]:
         """The places and stamps of the rows whose stamp is their own, and not a repeat of the one before."""
-        previous, before = -math.inf if self._clump <= 1 else 0.0, -1.0
+        alone = self._clump <= 1 and self._times.read(1, 2)[0] > 0
+        previous, before = -math.inf if alone else 0.0, -1.0
         for times, places in self.places():
             own = np.diff(times, prepend=previous) > (0.5 * self.step if self._clump > 1 else 0)
             if self._clump > 1:

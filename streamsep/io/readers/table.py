@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from streamsep.io.readers.layout import CLOCK, DATE, NUMBER, TEXT, Layout, find_
 from streamsep.io.readers.roles import Column, Roles, assign
 from streamsep.io.readers.timing import Timing, require_samples
 from streamsep.io.readers.values import DateTimes, Numbers, NumericTimes
-from streamsep.io.recording import Recording, Request
+from streamsep.io.recording import ChoiceNeeded, Recording, Request
 from streamsep.io.spool import Spool
-from streamsep.io.stamps import parse_stamp
+from streamsep.io.stamps import is_time_name, parse_stamp
 
 HEAD_ROWS = 2000
 """Rows from which the layout is judged. Titles and comments may take up to half of them."""
@@ -33,10 +34,12 @@ class Form:
     """What the source of the rows knows about them."""
 
     place: str = "line"
-    by_blanks: bool = False
-    """Whether runs of blanks separate the cells, so that an empty cell leaves no trace."""
-    decimal: str | None = None
-    likely_decimal: str | None = None
+    separator: str = ""
+
+    @property
+    def by_blanks(self) -> bool:
+        """Whether an empty cell leaves no trace."""
+        return self.separator == " "
 
 
 def read_table(rows: Iterator[Row], request: Request, form: Form) -> list[Recording]:
@@ -53,6 +56,8 @@ def read_table(rows: Iterator[Row], request: Request, form: Form) -> list[Record
         body, head = segments.data(body), list(header.LabviewSegments().data(head))
     sample = [cells for _, cells in head if not is_comment(cells[0])]
     roles = assign(_describe(sample, layout), request)
+    if not roles.stamps:
+        _mention_unreadable_time(layout, sample, request)
     scan = _Scan(layout, roles, request, form, find_decimal(itertools.chain.from_iterable(sample[:50])))
     while chunk := list(itertools.islice(body, max(8, _CHUNK_CELLS // layout.width))):
         scan.add(chunk)
@@ -84,6 +89,16 @@ def _is_empty(cells: list[str]) -> bool:
     return not "".join(cells).strip()
 
 
+def _mention_unreadable_time(layout: Layout, sample: list[list[str]], request: Request) -> None:
+    for at, (name, kind) in enumerate(zip(layout.names, layout.kinds, strict=True)):
+        if kind == TEXT and is_time_name(name) and request.time_column is None:
+            example = shown(_column(sample, at)[0])
+            fault = f"The times in the column {shown(name)}, such as {example}, cannot be read."
+            if request.fs is None and layout.rate is None:
+                raise ChoiceNeeded(f"{fault} Save them as plain numbers or ISO dates, or give --fs.", "fs")
+            request.warn(f"{fault} The rows are taken as evenly spaced.")
+
+
 def _describe(sample: list[list[str]], layout: Layout) -> list[Column]:
     columns = []
     for at, (name, unit, kind) in enumerate(zip(layout.names, layout.units, layout.kinds, strict=True)):
@@ -101,16 +116,15 @@ class _Scan:
 
     def __init__(self, layout: Layout, roles: Roles, request: Request, form: Form, proven: str | None) -> None:
         self._layout, self._roles, self._request, self._form = layout, roles, request, form
-        mark, likely = request.decimal or form.decimal, proven or form.likely_decimal
-        self._numbers = [Numbers(mark, likely, form.place) for _ in roles.chosen]
+        numbers = partial(Numbers, request.decimal, proven, form.separator, form.place)
+        self._numbers = [numbers() for _ in roles.chosen]
         self.values = [Spool(float) for _ in roles.chosen]
         self._known = [False for _ in roles.chosen]
         self._times: DateTimes | NumericTimes | None = None
         if roles.stamps and roles.time is not None:
             roles.stamps.place = form.place
             stamped = layout.kinds[roles.time] in (DATE, CLOCK)
-            numbers = Numbers(mark, likely, form.place)
-            self._times = DateTimes(roles.stamps) if stamped else NumericTimes(numbers, roles.stamps)
+            self._times = DateTimes(roles.stamps) if stamped else NumericTimes(numbers(), roles.stamps)
         # A word in this column marks a footer, such as "Mean".
         self._guard = next((at for at, kind in enumerate(layout.kinds) if kind in (NUMBER, DATE, CLOCK)), 0)
         self._needed = max(at for at, kind in enumerate(layout.kinds) if kind in (NUMBER, DATE, CLOCK)) + 1

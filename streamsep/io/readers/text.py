@@ -44,13 +44,7 @@ def read(request: Request) -> list[Recording]:
                 break
         declared = re.fullmatch(r'"?sep=(.)"?', head[0].rstrip(" ")) if head else None
         separator = declared[1] if declared else find_separator(head, request.decimal)
-        likely = "," if separator == ";" and _no_point(head) else None
-        form = Form(by_blanks=separator == " ", likely_decimal=likely)
-        return read_table(_rows(itertools.chain(head, lines), separator), request, form)
-
-
-def _no_point(head: list[str]) -> bool:
-    return not any("." in line for line in head[len(head) // 2 :])
+        return read_table(_rows(itertools.chain(head, lines), separator), request, Form(separator=separator))
 
 
 def _encoding(sample: bytes, request: Request) -> str:
@@ -63,11 +57,10 @@ def _encoding(sample: bytes, request: Request) -> str:
     text = sample.rstrip(b"\0")  # Loggers leave the rest of a sector empty.
     if len(_CONTROL.findall(text)) > 0.02 * len(text) + 1:
         raise InputError("It is not text, nor in a format that streamsep reads: audio, .xlsx, .npy, .mat or EDF.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample)
-        return "utf-8"
-    except UnicodeDecodeError:
-        return _code_page(sample, request)
+    # Legacy text is hardly ever valid UTF-8, whereas UTF-8 from a logger may have a stray byte.
+    beyond_ascii = re.sub("[\0-\x7f]+", "", codecs.getincrementaldecoder("utf-8")("replace").decode(sample))
+    stray = beyond_ascii.count("\ufffd")
+    return "utf-8" if stray <= min(len(beyond_ascii) / 2, 1 + len(beyond_ascii) / 5) else _code_page(sample, request)
 
 
 def _code_page(sample: bytes, request: Request) -> str:

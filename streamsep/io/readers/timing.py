@@ -21,6 +21,7 @@ MAX_MISSING = 10_000_000
 MAX_MISSING_PER_ROW = 20
 _LARGEST_STAMP = 1e100
 _UNIT_CHOICES = ("s", "ms", "us", "ns")
+_SPREADSHEET_DAYS = (36_526, 73_051)  # The years 2000 to 2099.
 
 
 @dataclass
@@ -39,6 +40,8 @@ class Stamps:
     times: Spool = field(default_factory=lambda: Spool(float))
     lines: Spool = field(default_factory=lambda: Spool(np.int64))
     backwards: int | None = None
+    unstamped: int = 0
+    """Rows before the first that has a stamp."""
     _first: float | None = None
     _last: float = 0.0
 
@@ -46,7 +49,7 @@ class Stamps:
         """Take stamps that count from `origin`, or from anywhere if that is None. A missing one repeats the last."""
         known = np.abs(times) < _LARGEST_STAMP
         if self._first is None and known.any():
-            self._first = float(times[known][0])
+            self._first, self.unstamped = float(times[known][0]), len(self.times) + int(known.argmax())
             self.origin = (self.origin or 0) + self._first
         since = np.concatenate([[self._last], np.where(known, times, 0) - (self._first or 0)])
         filled = since[np.maximum.accumulate(np.where(np.concatenate([[True], known]), np.arange(len(since)), 0))]
@@ -140,7 +143,7 @@ class Timing:
         else:
             self.fs, self.rate_from = request.rate(stated)
         if unit:
-            self.start_s = origin * TIME_UNITS[unit]
+            self.start_s = origin * TIME_UNITS[unit] - stamps.unstamped / self.fs
             self.start_epoch = self.start_s if stamps.dated or epoch_unit(origin) == unit else None
 
     def _report(self, stamps: Stamps, spacing: Spacing) -> None:
@@ -190,9 +193,16 @@ def _assume_seconds(request: Request, stamps: Stamps, step: float) -> str:
     if step > 0.999:
         raise ChoiceNeeded(
             f"The unit of {stamps.label} is not given. Its step of {step:.5g} is {1 / step:.5g} Hz in seconds and "
-            f"{1000 / step:.5g} Hz in milliseconds. Give --time-unit (s, ms, us or ns), or --fs.",
+            f"{1000 / step:.5g} Hz in milliseconds. Give --time-unit (such as s or ms), or --fs.",
             "time_unit",
-            _UNIT_CHOICES,
+            (*_UNIT_CHOICES, "min", "h", "d"),
+        )
+    if _SPREADSHEET_DAYS[0] < (stamps.origin or 0) < _SPREADSHEET_DAYS[1]:
+        raise ChoiceNeeded(
+            f"The unit of {stamps.label} is not given, and {stamps.origin:.10g} may be a spreadsheet's date in days. "
+            "Give --time-unit d if so, or else --time-unit s.",
+            "time_unit",
+            ("d", *_UNIT_CHOICES),
         )
     request.warn(f"The unit of {stamps.label} is not given, and is taken as seconds. --time-unit sets it.")
     return "s"

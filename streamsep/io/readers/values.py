@@ -18,14 +18,18 @@ from streamsep.io.stamps import Stamp, parse_stamp
 from streamsep.results import Array
 
 _DAY = 86400
+_OTHER_MARK = {".": ",", ",": "."}
+_THREE_DIGITS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
+_SMALL_WHOLE = re.compile(r"\s*[+-]?\d{1,3}\s*")
 _EXACT_ABOVE = 1e8  # Times since 1970 have more digits than a float holds.
 
 
 class Numbers:
     """Parses a column with one decimal mark: the one given, or else the one that its cells prove."""
 
-    def __init__(self, mark: str | None, likely: str | None, place: str) -> None:
-        self._mark, self._likely, self._place = mark, likely, place
+    def __init__(self, mark: str | None, proven: str | None, separator: str, place: str) -> None:
+        """`proven` is the mark of the file's other columns."""
+        self._mark, self._proven, self._separator, self._place = mark, proven, separator, place
 
     def parse(self, cells: Sequence[str], lines: Sequence[int]) -> tuple[Array, list[int]]:
         """The values, and the indices of the cells that are text and so NaN."""
@@ -33,7 +37,7 @@ class Numbers:
         if self._mark is None and ("," in joined or "." in joined):
             self._mark = self._decide(cells, lines)
         mark = self._mark or "."
-        if "_" not in joined and {".": ",", ",": "."}[mark] not in joined:
+        if "_" not in joined and _OTHER_MARK[mark] not in joined:
             with contextlib.suppress(ValueError):
                 plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
                 values = np.array(list(map(float, plain)))
@@ -46,24 +50,36 @@ class Numbers:
                     f"{self._place.capitalize()} {lines[at]} has {shown(cells[at])}, in a column whose decimal mark is "
                     f"{mark!r}. Write all its numbers one way, or name the right mark with --decimal."
                 )
+        nearly = [at for at in text if re.search(r"\d", cells[at])]
+        if len(nearly) > 3 + len(cells) // 5:  # Too many for glitches: it is a notation.
+            raise InputError(
+                f"{self._place.capitalize()} {lines[nearly[0]]} has {shown(cells[nearly[0]])}, and many more are like "
+                "it. Save them as plain numbers."
+            )
         return np.array(parsed, float), text
 
     def _decide(self, cells: Sequence[str], lines: Sequence[int]) -> str | None:
         if mark := find_decimal(cells[:200]) or find_decimal(cells):
             return mark
-        for cell, line in zip(cells, lines, strict=True):
-            point, comma = parse_number(cell), parse_number(cell, ",")
-            if point is None or comma is None or not abs(point - comma) > 0:
-                continue
-            if self._likely or "." in cell:
-                return self._likely or "."
-            raise ChoiceNeeded(
-                f"{self._place.capitalize()} {line} has {shown(cell)}, which may mean {comma:g} or {point:g}. "
-                "Give --decimal , if the comma is the decimal mark, or --decimal . if it groups thousands.",
-                "decimal",
-                ",.",
-            )
-        return None
+        doubtful = [at for at, cell in enumerate(cells) if _THREE_DIGITS.fullmatch(cell)]
+        if not doubtful:
+            return None
+        cell = cells[doubtful[0]]
+        sign = "," if "," in cell else "."
+        # Numbers with no mark at all beside 1.234 suggest that the mark comes only with the thousands.
+        grouped = any(_SMALL_WHOLE.fullmatch(other) for other in cells)
+        if self._proven == sign or (self._proven and grouped):
+            return self._proven
+        customary = {",": ".", ";": ","}.get(self._separator)
+        if not self._proven and (sign == customary == "." if grouped else sign in (".", customary)):
+            return sign
+        small, other = float(cell.replace(",", ".")), _OTHER_MARK[sign]
+        raise ChoiceNeeded(
+            f"{self._place.capitalize()} {lines[doubtful[0]]} has {shown(cell)}, which may mean {small:g} or "
+            f"{1000 * small:g}. Give --decimal {sign} for the first, or --decimal {other} for the second.",
+            "decimal",
+            (sign, other),
+        )
 
 
 class NumericTimes:
