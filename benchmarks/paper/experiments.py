@@ -45,9 +45,12 @@ def widths(name: str) -> dict[str, Array]:
 
 def recover(case: Case, sigma: Array) -> dict[str, list[Found]]:
     """The modes by each of the MODELS."""
-    plain = theory.recover(case.x, case.fs, theory.zones(case.frequencies, sigma), sigma)
+    narrow = theory.zones(case.frequencies, sigma)
+    plain = theory.recover(case.x, case.fs, narrow, sigma)
     true, estimated = chirp_rates(case), theory.five_point_rate(plain.frequency, case.fs)
-    zones = theory.zones(case.frequencies, sigma, true)
+    # Where a chirp zone overlaps another, its ridge could jump to the neighbour, so the sinusoidal zone is searched.
+    apart = theory.well_separated(case.frequencies, sigma, true)
+    zones = np.where(apart, theory.zones(case.frequencies, sigma, true), narrow)
     results = [plain, *(theory.recover(case.x, case.fs, zones, sigma, chirp_rate=r) for r in (estimated, true))]
     return {model: list(map(Found, r.waveform, r.frequency)) for model, r in zip(MODELS, results, strict=True)}
 
