@@ -26,6 +26,7 @@ _MOST_WAVEFORMS, _MOST_ENVELOPES = 6, 4
 _LINES = pg.Qt.internals.PrimitiveArray(QLineF, 4)
 _WEIGHTS_FROM_DB = (-52, -36, -22)  # Below the top of the picture's levels.
 _STRONG_FROM_DB = -14
+_DOUBTFUL_DB = 6
 _INPUT = "#39414F"
 _RESIDUAL = "#7D8798"
 
@@ -55,7 +56,9 @@ class Lines:
         self.chosen = look.selected.covers(knots) if look.selected else np.zeros(len(knots), bool)
         self.heard = heard(knots, look.mix)
         level = decibels(np.sqrt(knots["amplitude"]) * np.sqrt(knots["amplitude"][self._next]))
-        self._weight = np.digitize(level - look.top_db, _WEIGHTS_FROM_DB)
+        snr_db = np.maximum(knots["snr_db"], knots["snr_db"][self._next])
+        self._shown &= ~(snr_db < 0)  # A mode that has gone quiet coasts for a while, with nothing there to show.
+        self._weight = np.digitize(level - look.top_db, _WEIGHTS_FROM_DB) * ~(snr_db < _DOUBTFUL_DB)
         # In a solo the grey of the others says enough.
         self.marked = self.chosen & (self._weight > 0) & ~(self.heard & look.mix.soloing)
         self.strong = level - look.top_db > _STRONG_FROM_DB
@@ -79,8 +82,8 @@ class Lines:
             draw_segments(painter, segments, ink, width * self._frame.dpr, smooth=True)
 
     def shade_between(self, painter: QPainter, lower: Array, upper: Array) -> None:
-        """Tint each heard mode's stretch between two curves."""
-        starts = np.flatnonzero(self._next == np.arange(len(self._next)))[:-1] + 1
+        """Tint between two curves, for the modes that are heard and not among the weakest."""
+        starts = np.flatnonzero((self._next == np.arange(len(self._next))) | (self._weight == 0))[:-1] + 1
         lower, upper = (np.clip(np.nan_to_num(y), -1, self._frame.height + 1) for y in (lower, upper))
         painter.setPen(Qt.PenStyle.NoPen)
         for rows in np.split(np.arange(len(self._next)), starts):

@@ -37,7 +37,7 @@ def pick(knots: Array, which: Array) -> Array:
 
 
 def merged(parts: Sequence[Separation]) -> Separation:
-    """Consecutive parts as one, as `results.join` gives but many times quicker, for leaving out the waveforms.
+    """Consecutive parts as one, as `results.join` gives, but quicker for leaving out the waveforms.
 
     The residual takes them up, so it is the input less its trend. A mode keeps its knots, its first frequency and its
     last amplitude.

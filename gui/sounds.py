@@ -22,7 +22,7 @@ _COLUMNS_IN_VIEW = 300
 _MOST_SAMPLES_FOR_RMS = 1 << 20
 # In latencies, so that they suit any signal; at the default for sound, 0.3, 0.15 and 1.8 s.
 _PRESENT, _PROBATION, _LINGER = 5, 2.5, 30
-_TOO_WEAK = 10 ** (-50 / 10)  # Of the strongest sound's energy.
+_TOO_WEAK, _TOO_WEAK_IF_BRIEF = 1e-6, 1e-3  # Of the strongest sound's energy.
 
 
 class Table(QScrollArea):
@@ -36,6 +36,7 @@ class Table(QScrollArea):
         sheet = QWidget()
         self._layout = _column(sheet, self.empty)
         self._layout.addStretch()
+        self._layout.setSizeConstraint(QVBoxLayout.SizeConstraint.SetMinimumSize)  # Or new rows squeeze the old.
         self.setWidget(sheet)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
@@ -57,6 +58,7 @@ class Table(QScrollArea):
             row.show_entry(entry, signal, entry is not None and entry.last >= alive_after)
             row.setVisible(index < len(entries))
         self.empty.setVisible(not entries)
+        self._layout.activate()
         if bar := self.verticalScrollBar():
             bar.setEnabled(sum(row.height() for row in self.rows[: len(entries)]) > self.height())
 
@@ -110,7 +112,7 @@ class SoundList(QWidget):
         """List the present."""
         now, latency = history.end, history.latency
         knots, reach = history.knots(now - (_PRESENT - 1) * latency, now)
-        entries = _strong(summarise(knots, _MOST_LIVE, reach))
+        entries = _strong(summarise(knots, _MOST_LIVE, reach), 0)
         patience = now, round(_PROBATION * latency), _LINGER * latency
         # Nothing leaves while the pointer is on the list, so that a click cannot land on a newcomer.
         held = {entry.key for entry in self.sounds.entries + self.modes.entries} if self.underMouse() else set()
@@ -135,7 +137,8 @@ class SoundList(QWidget):
         entries = {entry.key: entry for entry in self.sounds.entries if entry.key in kept}
         if sound := self._mixing.sound:
             entries |= {entry.key: entry for entry in summarise(knots[sound.covers(knots)], 1, reach)}
-        entries |= {entry.key: entry for entry in _strong(summarise(knots, _MOST_IN_VIEW - len(entries), reach))}
+        found = summarise(knots, max(0, _MOST_IN_VIEW - len(entries)), reach)
+        entries |= {entry.key: entry for entry in _strong(found, min(_PROBATION * history.latency, (stop - start) / 4))}
         self.sounds.roster.replace(
             sorted(entries.values(), key=lambda entry: (max(entry.first, start), entry.frequency))
         )
@@ -182,8 +185,13 @@ class SoundList(QWidget):
         self.reset.setEnabled(bool(self._mixing.touched or self._mixing.mix.bands))
 
 
-def _strong(entries: Sequence[Entry]) -> list[Entry]:
-    return [entry for entry in entries if entry.energy >= _TOO_WEAK * entries[0].energy]
+def _strong(entries: Sequence[Entry], brief: float) -> list[Entry]:
+    """Those worth a row. One that lasts fewer than `brief` samples must be stronger."""
+    return [
+        entry
+        for entry in entries
+        if entry.energy >= (_TOO_WEAK if entry.last - entry.first >= brief else _TOO_WEAK_IF_BRIEF) * entries[0].energy
+    ]
 
 
 def _residual(amplitude: float) -> Entry:
