@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
         config = _config(args)
         if args.check:
             print("\n".join(service.check(config)), flush=True)
-            warm_up()  # So that a service which checks first never holds the compiler's memory.
+            warm_up()  # So that a service which checks first then starts at once.
         elif config.address is None:
             raise SettingsError(f"Name a source, here or as address under [source] in --config: {SPELLINGS}.")
         else:

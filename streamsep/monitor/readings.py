@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsep.results import Separation
+
+_PRESENT_DB = 6.0
 
 
 class Reading(NamedTuple):
@@ -29,8 +32,9 @@ class Moment(NamedTuple):
 class Sampler:
     """Reads the modes every `step` samples. The grid is fixed on the sample count, so blocks do not matter."""
 
-    def __init__(self, step: float, channels: int) -> None:
-        self._step = step
+    def __init__(self, step: float, channels: int, coasting: bool = True) -> None:
+        """Without `coasting`, a mode that has sunk into the noise is left out, though the separator still holds it."""
+        self._step, self._coasting = step, coasting
         self._next = [0] * channels
         self._waiting: list[deque[tuple[int, list[Reading]]]] = [deque() for _ in range(channels)]
 
@@ -41,7 +45,8 @@ class Sampler:
                 samples.append(sample)
                 self._next[channel] += 1
             if samples:
-                self._waiting[channel].extend(zip(samples, _read(part, np.array(samples)), strict=True))
+                rows = _read(part, np.array(samples), self._coasting)
+                self._waiting[channel].extend(zip(samples, rows, strict=True))
 
     def take(self, before: int) -> Iterable[Moment]:
         """The moments before a sample, each once."""
@@ -58,12 +63,13 @@ def strongest(readings: Iterable[Reading], low: float, high: float) -> Reading |
     return best
 
 
-def _read(part: Separation, samples: np.ndarray) -> list[list[Reading]]:
+def _read(part: Separation, samples: np.ndarray, coasting: bool) -> list[list[Reading]]:
     rows: list[list[Reading]] = [[] for _ in samples]
     for mode in part.modes:
         first, stop = samples.searchsorted((mode.start, mode.start + len(mode.waveform)))
         inside = samples[first:stop] - mode.start
         values = zip(rows[first:stop], mode.frequency[inside].tolist(), mode.amplitude[inside].tolist(), strict=True)
-        for row, frequency, amplitude in values:
+        present = itertools.repeat(True) if coasting else (mode.snr_db[inside] >= _PRESENT_DB).tolist()
+        for row, frequency, amplitude in itertools.compress(values, present):
             row.append(Reading(mode.id, frequency, amplitude))
     return rows

@@ -38,7 +38,7 @@ class Watcher:
         self._stamper = Stamper(source.fs, self._channels)
         self._frames = Sampler(self.every * source.fs, count)
         check_step = max(1, min(self._window // 4, round(source.fs / 4)))
-        self._checks = Sampler(check_step, count) if config.alarms else None
+        self._checks = Sampler(check_step, count, coasting=False) if config.alarms else None
         check_bands(config, settings)
         self.alarms = self._make_alarms(check_step / source.fs, default_hold(settings))
         shaft = config.shaft and config.shaft.channel

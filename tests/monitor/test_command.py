@@ -125,7 +125,7 @@ def test_a_reader_that_stops_holds_up_the_input_and_sigterm_still_ends_it():
     with Running("-", "--fs", 100, "--every", 0.05, read=False) as running:
         threading.Thread(target=feed_for_ever, args=(running, sent), daemon=True).start()
         running.wait_for_message("Monitoring")
-        wait_until(lambda: sent and time.monotonic() - sent[-1] > 2)
+        wait_until(lambda: len(sent) > 10 and time.monotonic() - sent[-1] > 2)
         assert len(sent) < 100
         assert running.end() == 0
         assert all(map(strict_json, running.process.stdout))

@@ -171,3 +171,9 @@ def test_only_the_newest_snapshots_are_kept(tmp_path):
     watch(x, FS, BAND + '[snapshots]\nfolder = "."\nkeep = 2\n' + SNAPSHOT.format(55, 70), tmp_path)
     kept = sorted(path.name for path in tmp_path.iterdir())
     assert kept == ["mine.csv", "snapshot-000004-tone.csv", "snapshot-000005-tone.csv"]
+
+
+def test_a_mode_that_only_coasts_does_not_count_as_present():
+    toml = BAND.replace("1.0", "4.0") + '[[alarm]]\nname = "a"\nwhen = "vanishes"\nband = [20, 28]\nhold = 1'
+    (alarm,) = of_type(watch(tone(24, 60, FS, off=30) + hiss(60, FS), FS, toml), "alarm", "clear")
+    assert alarm["start_s"] == pytest.approx(30, abs=1.5)
