@@ -22,9 +22,12 @@ SHOWN_MODES = 5
 SIZE = (12, 8)
 _COLUMNS, _ROWS, _POINTS = 1100, 360, 2200
 _RANGE_DB = 70
+_HEARD_DB = 6
 _COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#D55E00", "#CC79A7")  # Okabe and Ito's, for colour-blind eyes.
 _OTHERS = "#F0E442"
-_POINT = np.dtype([("id", "i8"), ("sample", "i8"), ("frequency", "f8"), ("amplitude", "f4"), ("value", "f4")])
+_POINT = np.dtype(
+    [("id", "i8"), ("sample", "i8"), ("frequency", "f8"), ("amplitude", "f4"), ("value", "f4"), ("heard", "?")]
+)
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 _drawing = threading.Lock()  # Matplotlib's caches are not safe between threads.
 
@@ -53,6 +56,8 @@ class Overview:
                 points = np.empty(len(at), _POINT)
                 points["id"], points["sample"], points["frequency"] = mode.id, mode.start + at, mode.frequency[at]
                 points["amplitude"], points["value"] = mode.amplitude[at], mode.waveform[at].real
+                latest = np.searchsorted(mode._knots["sample"], points["sample"], side="right") - 1
+                points["heard"] = (mode._knots["snr_db"][latest] > _HEARD_DB) & (points["amplitude"] > 0)
                 self._points += points.tobytes()
         self._add_input(part, np.where(part.missing, np.nan, (modes + part.trend + part.residual).real))
 
@@ -160,8 +165,8 @@ class Overview:
 
 
 def _ridge(points: Array) -> Array:
-    """The frequency, but not where the mode is silent: there it is only a guess."""
-    return np.where(points["amplitude"] > 0, points["frequency"], np.nan)
+    """The frequency, but not where the mode has gone quiet: there it is only a guess."""
+    return np.where(points["heard"], points["frequency"], np.nan)
 
 
 def _caption(axes: Any, text: str) -> None:

@@ -17,7 +17,7 @@ _SPELLINGS = {
     "us": "us μs usec usecs μsec micros microsec microsecond microseconds",
     "ns": "ns nsec nanos nanosec nanosecond nanoseconds",
     "min": "min mins minute minutes",
-    "h": "h hr hrs hour hours",
+    "h": "h hrs hour hours",
     "d": "day days",
 }
 _UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
@@ -80,7 +80,7 @@ def may_be_time_name(name: str) -> bool:
 def time_unit_of(name: str, unit: str = "") -> str | None:
     """The unit of time that a column's unit, or else its name, spells out: a key of `TIME_UNITS`."""
     if unit:
-        words = _words(unit)
+        words = ["h"] if unit == "hr" else _words(unit)  # As a name, hr is a heart rate.
         if words[:1] and words[0] in _UNIT_WORDS and words[1:2] in ([], ["since"]) and not re.search(r"\d", unit[:3]):
             return _UNIT_WORDS[words[0]]
         return None

@@ -81,3 +81,14 @@ def test_sensor_files_need_no_band_or_latency(recordings, separated, name, flags
     near = [mode for mode in summary["modes"] if abs(mode["median_frequency_hz"] - hertz) < within]
     assert sum(mode["end_s"] - mode["start_s"] for mode in near) > 0.5 * summary["samples"] / summary["fs"]
     assert summary["settings"]["fmin"] < 0.9 * hertz
+
+
+def test_a_duet_gives_a_wav_for_each_player(recordings, separated, tmp_path):
+    flute, violin = (soundfile.read(recordings / f"music/{name}.wav", 90_000)[0] for name in ("flute-A4", "violin-B3"))
+    violin *= flute.std() / violin.std()
+    soundfile.write(tmp_path / "duet.wav", flute + violin, 44_100, "FLOAT")
+    separated(tmp_path / "duet.wav", "--sources")
+    stems = [soundfile.read(path)[0] for path in (tmp_path / "out/sources").iterdir()]
+    np.testing.assert_allclose(sum(stems), soundfile.read(tmp_path / "out/modes.wav")[0], atol=1e-6)
+    for player in (flute, violin):
+        assert min(np.linalg.norm(stem - player) for stem in stems) < 0.2 * np.linalg.norm(player)

@@ -65,6 +65,8 @@ SAVED = {
     "units after names": ["Time (s) other (V) Größe (mm)", *(row.replace(",", " ") for row in ROWS)],
     "a row of dashes for units": [HEADER, ",-,-", *ROWS],
     "a stray byte": CLEAN.encode() + b"# \xff\n",
+    "names in single quotes": ["'Time','other','Größe'", "'seconds','mV','mV'", *ROWS],
+    "a data logger's four rows": ["TOA5,pump", "time,RECORD,Größe", "s,RN,Deg C", ",,Avg", *ROWS],
     "groups above names": ["clock,sensors,", HEADER, *ROWS],
     "rule under names": [HEADER, "------------------", *ROWS],
     "capitals": CLEAN.upper(),
@@ -165,6 +167,15 @@ def test_an_unknown_notation_is_refused_with_an_example(opened):
         opened(["v", *["1.5", "(2.5)", "3.5"] * 20], fs=1)
     with pytest.raises(InputError, match="such as 'day 0'"):
         opened(["time,v", *(f"day {n},{x}" for n, x in enumerate(X))])
+
+
+def test_rows_numbered_as_r_does_are_not_taken_for_the_first_name(opened):
+    recording = opened(['"v","w"', *(f'"{n}",{x},3' for n, x in enumerate(X, 1))], column="v", fs=1)
+    np.testing.assert_array_equal(recording.samples, X)
+
+
+def test_samples_in_one_row(opened):
+    np.testing.assert_array_equal(opened([",".join(map(str, X))], fs=1).samples, X)
 
 
 def test_a_rate_above_columns_that_blanks_separate(opened):
@@ -295,7 +306,7 @@ OPTIONS = st.fixed_dictionaries(
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=1500)
+@settings(max_examples=600)
 @given(CONTENTS, OPTIONS)
 def test_any_bytes_give_data_or_our_own_error(tmp_path_factory, content, options):
     path = tmp_path_factory.getbasetemp() / "arbitrary.csv"

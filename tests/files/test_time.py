@@ -203,6 +203,12 @@ def test_a_temperature_named_t_is_not_the_time(opened):
         opened(table(np.round(20 + np.sin(EVERY / 9), 2), "T"), column="v")
 
 
+@pytest.mark.parametrize("name", ["hr", "temperature"])
+def test_a_slowly_rising_first_column_is_not_the_time(opened, name):
+    with pytest.raises(ChoiceNeeded, match="no time column"):
+        opened(table(60 + EVERY // 20, name), column="v")
+
+
 def test_the_time_column_can_be_named_or_ignored(opened):
     lines = ["v,tick", *(f"{n % 5},{n * n}" for n in range(50))]
     assert opened([lines[0], *(f"{n % 5},{4 * n}" for n in range(50))], time_column="tick", time_unit="ms").fs == 250

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ class Task:
 
             recording, request = open_recording(self.path, **self.options), self.request()
             # With no summary, whatever is in the folder is what a killed worker left.
-            outputs = Outputs(**asdict(self.outputs) | {"overwrite": True})
+            outputs = replace(self.outputs, overwrite=True)
             return self._row(separate_recording(recording, self.folder, self.settings, outputs, request=request).facts)
         except (StreamsepError, OSError) as error:
             return self.failure(str(error).removeprefix(f"{printable(str(self.path))}: "))

@@ -21,9 +21,10 @@ NUMBER, DATE, CLOCK, TEXT, EMPTY = "number", "date", "clock", "text", "empty"
 _VALUES = (NUMBER, DATE, CLOCK)
 _JUDGED_CELLS = 100_000
 _SETTLED = 8  # After this many data rows, a line of words is garbage and no longer the header.
+_STATISTICS = re.compile("(Smp|Avg|Min|Max|Tot|Std|WVc|TMn|TMx)+")  # A row under the units of Campbell loggers.
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[pnuµμmckMG]?(?:V|A|Pa|N|Nm|Hz|W|m|g|T|Ohm|Ω|bar|S|l|L|J|rad)|.+/.+|°.*|%|dB.*|-|"
-    r"(?i:volts?|amps?|amperes?|watts?|newtons?|rpm|deg.*|counts?|psi|sequence|mmHg|bpm|a\.?u\.?|units?|lsb|adc|raw|K|C|F)"
+    r"[(\[].*[)\]]|[pnuµμmckMG]?(?:V|A|Pa|N|Nm|Hz|W|m|g|T|Ohm|Ω|bar|S|l|L|J|rad)|.+/.+|°.*|%|dB.*|-|TS|RN|"
+    r"(?i:volts?|amps?|amperes?|watts?|newtons?|rpm|deg.*|counts?|psi|sequence|mmHg|bpm|a\.?u\.?|units?|hh:mm.*|lsb|adc|raw|K|C|F)"
 )
 
 
@@ -61,7 +62,11 @@ def find_layout(head: Sequence[Row], request: Request, by_blanks: bool) -> Layou
     below = next(at + 1 for at, (_, cells) in enumerate(head) if cells is labview) if labview else 0
     width, kinds = _column_kinds(list(header.LabviewSegments().data(head[below:])) if labview else head)
     start = below if labview else _first_data_row(head, kinds, request)
-    heading = _heading([cells for _, cells in head[:start]], kinds, by_blanks)
+    above = [cells for _, cells in head[:start]]
+    if above and _has_row_names(above[-1], [cells for _, cells in head[start : start + _SETTLED]]):
+        request.warn("The header has one name too few, so the first column is taken to number the rows.")
+        above[-1] = ["", *above[-1]]
+    heading = _heading(above, kinds, by_blanks)
     names = heading[0] if heading else []
     count = max(len(kinds), len(_trimmed(names)))
     units = header.labview_field(head, "Y_Unit_Label") if labview else heading[1] if len(heading) > 1 else []
@@ -159,10 +164,20 @@ def _has_numbered_columns(rows: Sequence[list[str]]) -> bool:
     return numbered and len(rows) > 1 and all(cells[0].strip() for cells in rows[1:])
 
 
+def _has_row_names(names: list[str], rows: Sequence[list[str]]) -> bool:
+    """Whether rows are numbered from 1 in a column that has no place in the header, as R writes them."""
+    numbered = all(
+        cells[0].strip() == str(n) and len(_trimmed(cells)) == len(names) + 1 for n, cells in enumerate(rows, 1)
+    )
+    return numbered and len(rows) > 2 and len(names) > 1 and not is_comment(names[0])
+
+
 def _heading(above: list[list[str]], kinds: list[str], by_blanks: bool) -> list[list[str]]:
     """The row of names and, if there is one, the row of units below it."""
     fitting = []
     for cells in above[::-1][:4]:
+        if not cells[0] and _STATISTICS.fullmatch("".join(cells)):
+            continue
         names = _as_names(cells, kinds, by_blanks)
         if names is not None:
             fitting.append(names)
@@ -181,6 +196,7 @@ def _as_names(cells: list[str], kinds: list[str], by_blanks: bool) -> list[str] 
         cells = [first, *cells[1:]]
     elif comment and by_blanks:
         cells = cells[1:]
+    cells = [cell.strip()[1:-1] if re.fullmatch(r"\s*'.*'\s*", cell) else cell for cell in cells]
     if by_blanks and len(cells) > len(kinds):  # "Time (s)" is one name.
         cells = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", " ".join(cells))
     if by_blanks and len(cells) == len(kinds) - 1 and kinds[:2] == [DATE, CLOCK]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -90,11 +91,22 @@ def _rank(column: Column, first: bool, request: Request) -> int | None:
         return _HINTED if request.time_unit and name.lower() in ("", "x") else _COUNTER
     if not rises_evenly(values) and not (name.lower() == "t" and _mostly_rises(values)):
         return None
+    if not _ticks_like_a_clock(values, named=bool(name) and not may_be_time_name(name)):
+        return None
     if unit and (column.unit or first or may_be_time_name(name)):
         return _WITH_UNIT
     if may_be_time_name(name) and (not column.unit or len(name) > 1):
         return _HINTED
     return _GUESSED if first and not column.unit else None
+
+
+def _ticks_like_a_clock(values: Sequence[float], named: bool) -> bool:
+    """A rising temperature or heart rate repeats its values too, but for uneven spells, and under its own name."""
+    spells = [len(list(same)) for _, same in itertools.groupby(values)][1:-1]
+    if sum(spell > 1 for spell in spells) <= len(spells) // 20:
+        return True
+    usual = statistics.median(spells)
+    return not named and sum(abs(spell - usual) <= 1 + usual / 10 for spell in spells) >= 0.8 * len(spells)
 
 
 def _counts(values: Sequence[float]) -> bool:

@@ -49,6 +49,8 @@ def read_table(rows: Iterator[Row], request: Request, form: Form) -> list[Record
     layout = find_layout(head, request, form.by_blanks)
     require_samples(len(head) - layout.start)
     first_line = head[layout.start][0]
+    if len(layout.names) == 1 and layout.names[0] and first_line > head[layout.start - 1][0] + 1:
+        request.warn(f"{form.place.capitalize()} {first_line - 1} is empty, and not counted as a sample.")
     body: Iterator[Row] = itertools.chain((row for row in start if row[0] >= first_line), rows)
     head = head[layout.start :]
     segments = header.LabviewSegments()

@@ -26,6 +26,7 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gb18030")
 _CODE_PAGES += ("cp949", "cp950", "cp874", "cp850", "cp866", "koi8-r", "mac-roman")  # type: ignore[assignment]
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_SHORTEST_ROW = 32
 _SAMPLE = 1 << 16
 _HEAD_CHARACTERS = 4 * MAX_LINE
 _MOST_LINES_IN_A_CELL = 20
@@ -44,7 +45,15 @@ def read(request: Request) -> list[Recording]:
                 break
         declared = re.fullmatch(r'"?sep=(.)"?', head[0].rstrip(" ")) if head else None
         separator = declared[1] if declared else find_separator(head, request.decimal)
-        return read_table(_rows(itertools.chain(head, lines), separator), request, Form(separator=separator))
+        rows = _one_row(head, separator) or _rows(itertools.chain(head, lines), separator)
+        return read_table(rows, request, Form(separator=separator))
+
+
+def _one_row(head: list[str], separator: str) -> Iterator[Row] | None:
+    """The cells of a file that is one long row of numbers, each as a row of its own."""
+    filled = [(number, line) for number, line in enumerate(head, 1) if line.strip()]
+    cells = split(filled[0][1].rstrip(separator), separator) if len(filled) == 1 and len(head) < HEAD_ROWS else []
+    return ((filled[0][0], [cell]) for cell in cells) if len(cells) >= _SHORTEST_ROW else None
 
 
 def _encoding(sample: bytes, request: Request) -> str:
@@ -100,11 +109,12 @@ def _read(file: TextIO) -> str:
 def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     ahead: deque[tuple[int, str]] = deque()
-    for item in numbered:
-        if '"' not in item[1]:
-            yield item[0], split(item[1], separator) if item[1].strip() else []
+    simple = separator not in ("", " ")
+    for number, line in numbered:
+        if '"' not in line:
+            yield number, (line.split(separator) if simple else split(line, separator)) if line else []
             continue
-        ahead.append(item)
+        ahead.append((number, line))
         while ahead:
             number, line = ahead.popleft()
             if _opens_quote(line, separator):
