@@ -18,7 +18,7 @@ from streamsep.results import Array
 from streamsep_gui.history import History
 from streamsep_gui.knots import instants_of, pick
 
-_BLOCK = 1 << 15
+_BLOCK = 1 << 13  # A mode counts as of one source for a whole block.
 
 
 class Export:
