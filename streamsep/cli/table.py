@@ -22,6 +22,7 @@ from streamsep.results import Separation, latest
 
 _FRAME_SECONDS = 0.1
 _HEADINGS = ("Mode", "Source", "Frequency (Hz)", "Amplitude", "SNR (dB)", "Sigma", "Age (s)")
+_FAINT_DB = 6
 _BAR_WIDTH, _BAR_RANGE_DB = 16, 60
 
 
@@ -85,7 +86,7 @@ class _Board:
 
     def draw(self, status: Status, most_rows: int) -> Group:
         """The strongest modes, in order of frequency."""
-        levels = {id: now["amplitude"] for id, (_, _, now) in self._living.items() if now["amplitude"] > 0}
+        levels = {id: now["amplitude"] for id, (_, _, now) in self._living.items() if _sounding(now)}
         strongest = sorted(levels, key=levels.__getitem__, reverse=True)[: max(1, most_rows)]
         full = status.full_scale or max(levels.values(), default=1.0)
         table = Table(box=None, pad_edge=False)
@@ -103,6 +104,7 @@ class _Board:
                 f"{now['sigma']:.1f}",
                 f"{self.seconds - born:.1f}",
                 _bar(now["amplitude"], full),
+                style="dim" if now["snr_db"] < _FAINT_DB else None,
             )
         hidden = len(levels) - len(strongest)
         notes = [Text(f"and {hidden} weaker")] if hidden else [] if strongest else [Text("No modes just now.")]
@@ -110,6 +112,11 @@ class _Board:
             Text(text, "bold red") for text in (status.problem, status.clipping and "The input is clipping.") if text
         ]
         return Group(Text(_headline(status, self.seconds), "bold"), *alerts, table, *notes)
+
+
+def _sounding(now: Any) -> bool:
+    """A mode that has gone quiet coasts for a while before it ends."""
+    return bool(now["amplitude"] > 0 and now["snr_db"] > 0)
 
 
 def _headline(status: Status, seconds: float) -> str:

@@ -20,6 +20,8 @@ _REVIEW_SECONDS = 0.5
 _STEERING = 0.05
 """Relative change of speed for each second of surplus: 200 ppm of drift is held with 4 ms."""
 _MOST_STEERING = 0.002
+_STEERING_PER_SECOND = 0.0002
+"""The speed glides, so that one late block does not make the pitch jump."""
 _SLACK_SECONDS = 0.015
 """A lasting surplus of this much more than a second cushion is skipped; steering it away would take too long."""
 _ROOM_SECONDS = 2.0
@@ -71,7 +73,7 @@ class Playout:
         self._queue = np.zeros(0, np.float32)
         self._playing = self._interrupted = False
         self._reviews = 0
-        self._surplus = 0.0
+        self._surplus = self._steering = 0.0
         self._lowest: float
         self._rise: Array  # What is left of the fade-in of the first samples pushed.
         self._start_review()
@@ -86,8 +88,7 @@ class Playout:
         return len(self._queue) / self._speaker_fs + filters
 
     def push(self, samples: Array) -> None:
-        steering = min(max(_STEERING * self._surplus, -_MOST_STEERING), _MOST_STEERING)
-        self._resampler.set_io_ratio(self._fs * (1 + steering), self._speaker_fs)
+        self._steer(len(samples) / self._fs)
         safe = np.where(np.abs(samples) < 1e30, samples, 0).astype(np.float32)  # NaN would stay in the filters.
         if len(self._rise):
             safe[: len(self._rise)] *= self._rise[: len(safe)]
@@ -119,6 +120,12 @@ class Playout:
         self._start_filters()
         with self._lock:
             self._cut(len(self._fade) if self._playing else 0)
+
+    def _steer(self, seconds: float) -> None:
+        wanted = min(max(_STEERING * self._surplus, -_MOST_STEERING), _MOST_STEERING)
+        reach = _STEERING_PER_SECOND * seconds
+        self._steering += min(max(wanted - self._steering, -reach), reach)
+        self._resampler.set_io_ratio(self._fs * (1 + self._steering), self._speaker_fs)
 
     def _start_filters(self) -> None:
         fastest = self._fs * (1 + 2 * _MOST_STEERING)

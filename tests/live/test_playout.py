@@ -73,6 +73,14 @@ def test_bursts_on_both_sides_leave_the_whole_cushion_from_the_start(phase):
     assert playout.dropouts == 0 and CUSHION - 0.005 < min(spare) < CUSHION + 0.02
 
 
+def test_a_late_block_within_the_cushion_does_not_make_the_pitch_jump():
+    playout, _, heard = play(48_000, 48_000, 6, jitter=0, stall=(3, 3.05), keep=5)
+    phases = np.unwrap(np.angle(heard.reshape(-1, 512) @ np.exp(-2j * np.pi * np.arange(512) / 32)))
+    speed = np.diff(phases) / (2 * np.pi * 16)
+    assert playout.dropouts == 0 and np.ptp(speed) > 5e-5
+    assert np.abs(np.diff(speed)).max() < 2e-5
+
+
 def test_a_late_speaker_skips_what_piled_up():
     playout, out = Playout(48_000, 48_000, CUSHION, live=True), np.empty(480, np.float32)
     for tick in range(500):
