@@ -163,3 +163,17 @@ def test_without_dask_the_message_names_the_extra(tmp_path, capsys, monkeypatch)
     save_tone(tmp_path / "a.wav", 300)
     assert main(["batch", str(tmp_path / "a.wav"), "-o", str(tmp_path / "out")]) == 2
     assert "'batch' extra" in capsys.readouterr().err
+
+
+def test_a_lost_scheduler_gives_a_message(tmp_path, cluster):
+    address, (scheduler, *workers) = cluster
+    save_tone(tmp_path / "a.wav", 300, seconds=900)
+    command = [*COMMAND, tmp_path / "a.wav", "-o", tmp_path / "out", "--scheduler", address]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as batch:
+        try:
+            wait_for(lambda: any(map(writing, workers)))
+            scheduler.kill()
+            err = batch.communicate(timeout=120)[1]
+        finally:
+            batch.kill()
+    assert batch.returncode == 2 and "scheduler was lost" in err and "Traceback" not in err, err

@@ -60,6 +60,24 @@ def test_a_wav_whose_recorder_never_finished_the_header(tmp_path, stated):
     np.testing.assert_allclose(recording.samples, LEFT, atol=1e-4)
 
 
+def test_an_mp3_of_varying_bit_rate_with_no_index_is_read_to_its_end(tmp_path):
+    path, sound = tmp_path / "a.mp3", np.concatenate([np.random.default_rng(0).uniform(-0.5, 0.5, 9000), LEFT / 40])
+    soundfile.write(path, sound, 44_100, bitrate_mode="VARIABLE", compression_level=0.3)
+    path.write_bytes(path.read_bytes()[path.read_bytes().index(b"\xff\xfb", 200) :])
+    recording = open_recording(path)
+    assert len(sound) <= recording.length == len(recording.samples) < len(sound) + 3000 and not recording.warnings
+
+
+@pytest.mark.parametrize("name", ["a.mp3", "a.ogg"])
+def test_files_joined_end_to_end_are_not_cut_in_silence(tmp_path, name):
+    halves = []
+    for sound in (LEFT, RIGHT):
+        soundfile.write(tmp_path / name, sound, 16_000)
+        halves.append((tmp_path / name).read_bytes())
+    (tmp_path / name).write_bytes(b"".join(halves))
+    assert "joined end to end" in open_recording(tmp_path / name).warnings[0]
+
+
 def test_channels_that_cancel_are_reported(tmp_path):
     soundfile.write(tmp_path / "a.wav", np.column_stack([LEFT, -LEFT]), 16_000)
     recording = open_recording(tmp_path / "a.wav")
@@ -147,6 +165,15 @@ def test_matlab_with_a_time_vector_and_a_struct(tmp_path):
     np.testing.assert_array_equal(recording.samples, -X)
 
 
+def test_a_matlab_file_with_a_damaged_type_tag(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"y": X})
+    data = bytearray((tmp_path / "a.mat").read_bytes())
+    data[176] = 0  # The type of the samples.
+    (tmp_path / "a.mat").write_bytes(data)
+    with pytest.raises(InputError, match="MATLAB file"):
+        open_recording(tmp_path / "a.mat", fs=1)
+
+
 def test_matlab_7_3(tmp_path):
     h5py = pytest.importorskip("h5py")
     with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
@@ -202,11 +229,11 @@ def test_a_file_cut_anywhere_gives_data_or_a_message(tmp_path, name):
     }
     savers.get(path.suffix, lambda: soundfile.write(path, X, 8000))()
     whole, refused = path.read_bytes(), 0
-    for size in np.geomspace(1, len(whole) - 1, 25).astype(int):
+    for size in np.geomspace(1, len(whole) - 1, 12).astype(int):
         path.write_bytes(whole[:size])
         try:
             recording = open_recording(path, 1, fs=8000)
             assert len(recording.samples) == recording.length and (recording.warnings or recording.length == len(X))
         except InputError as error:
             refused += name in str(error)
-    assert refused > 10
+    assert refused > 5

@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import logging
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from streamsep.io.readers.libraries import library
 
 _HERE = "127.0.0.1"
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 3
 _IN_FLIGHT = 2000  # Enough for any cluster, and few enough that a million files do not swamp the scheduler.
 
 
@@ -29,6 +31,7 @@ def connected(scheduler: str | None, jobs: int, say: Callable[[str], object]) ->
 
             warm_up()  # Once, and not in every process.
             cluster = stack.enter_context(_local_cluster(distributed, jobs))
+            stack.enter_context(_kept_staffed(cluster, jobs))
             yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
             return
         try:
@@ -55,15 +58,35 @@ def _local_cluster(distributed: Any, jobs: int) -> Any:
 
 
 @contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Dask logs a traceback for each fault that we report in a sentence."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+def _kept_staffed(cluster: Any, jobs: int) -> Iterator[None]:
+    """Dask gives a worker up if it is slow to restart or dies while it starts, and would then wait for ever."""
+    stop = threading.Event()
+
+    def watch() -> None:
+        while not stop.wait(_WATCH_SECONDS):
+            given_up = sum(nanny.status.name in ("closed", "failed") for nanny in list(cluster.workers.values()))
+            cluster.scale(max(jobs + given_up, len(cluster.worker_spec)))
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
     try:
         yield
     finally:
-        logger.setLevel(level)
+        stop.set()
+        watcher.join()
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs a traceback for each fault that we report in a sentence."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def default_jobs() -> int:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -95,10 +97,19 @@ def read_mat(request: Request) -> list[Recording]:
     with blamed_on_file("a MATLAB file"), open(request.path, "rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         _check_size(sum(8 * math.prod(shape) for _, shape, _ in scipy.io.whosmat(file)))
+        _refuse_if_it_crashes(request.path)
         file.seek(0)
         stored = scipy.io.loadmat(file)
         variables = [found for name, value in stored.items() if name[:2] != "__" for found in _held(name, value)]
         return _read(variables, request, "variable")
+
+
+def _refuse_if_it_crashes(path: Path) -> None:
+    """SciPy's reader crashes outright on a damaged type tag, so another process tries the file first."""
+    code = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
+    trial = subprocess.run([sys.executable, "-P", "-c", code, path], stdin=subprocess.DEVNULL, capture_output=True)
+    if trial.returncode not in (0, 1):
+        raise InputError("It is a damaged MATLAB file, or too large for the memory.")
 
 
 def read_hdf5(request: Request) -> list[Recording]:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from streamsep.errors import InputError, StreamsepError
+from streamsep.io.readers import mpeg
 from streamsep.io.readers.libraries import blamed_on_file
 from streamsep.io.readers.riff import Tail, unfinished_data
 from streamsep.io.readers.timing import require_samples
@@ -40,6 +41,8 @@ def read(request: Request) -> list[Recording]:
         opener: Opener = partial(_opened, request.path)
         with opener() as file:
             rate, channels, subtype = file.samplerate, file.channels, file.subtype
+        if subtype.startswith("MPEG") and not mpeg.stated_bytes(request.path)[0]:
+            opener = partial(_opened_mpeg, request.path)
         if re.fullmatch("PCM.*|FLOAT|DOUBLE|.LAW", subtype) and (at := unfinished_data(request.path)):
             request.warn("Its header was never finished, as when a recorder is cut off. It is read to its true end.")
             opener = partial(_opened_raw, request.path, at, samplerate=rate, channels=channels, subtype=subtype)
@@ -93,6 +96,12 @@ def _opened_raw(path: Path, start: int, **form: Any) -> Iterator[Any]:
         yield file
 
 
+@contextlib.contextmanager
+def _opened_mpeg(path: Path) -> Iterator[Any]:
+    with open(path, "rb") as raw, _soundfile().SoundFile(mpeg.Overstated(raw)) as file:
+        yield file
+
+
 def _channels(request: Request, names: list[str]) -> list[int | None]:
     if request.columns and len(names) == 2:
         request.columns = [{"left": 1, "right": 2}.get(str(name).lower(), name) for name in request.columns]
@@ -121,11 +130,10 @@ def _true_length(request: Request, frames: Frames, stated: int, kind: str, log: 
     length, cut = stated, False
     if kind in ("FLAC", "OGG", "MP3"):  # Only decoding tells.
         length = sum(len(block) for block in frames())
-        if kind == "OGG":
-            cut = not _ogg_is_closed(request.path)
-        else:  # An MP3 with no index states only an estimate.
-            exact = kind == "FLAC" or re.search(b"Xing|Info|VBRI", _after_id3(request.path))
-            cut = bool(exact) and length < stated < _UNKNOWN_FRAMES
+        indexed, end = mpeg.stated_bytes(request.path) if kind == "MP3" else (True, None)
+        cut = not _ogg_is_closed(request.path) if kind == "OGG" else indexed and length < stated < _UNKNOWN_FRAMES
+        if _ogg_is_chained(request.path) if kind == "OGG" else end and mpeg.more_frames_at(request.path, end):
+            request.warn("It is several recordings joined end to end. Only the first is read; convert it to read all.")
     elif short := _SHORT_DATA.search(log):
         cut = int(short[2]) < int(short[1]) < _UNKNOWN_SIZE
     elif kind in ("RF64", "W64", "CAF"):
@@ -138,19 +146,22 @@ def _true_length(request: Request, frames: Frames, stated: int, kind: str, log: 
     return length
 
 
-def _after_id3(path: Path) -> bytes:
+def _last_ogg_page(path: Path) -> bytes:
     with open(path, "rb") as file:
-        tag = file.read(10)
-        file.seek(10 + sum(byte << 7 * (3 - n) for n, byte in enumerate(tag[6:])) if tag.startswith(b"ID3") else 0)
-        return file.read(256)
+        file.seek(max(0, path.stat().st_size - (1 << 17)))
+        tail = file.read()
+    return tail[max(tail.rfind(b"OggS\0"), 0) :]
+
+
+def _ogg_is_chained(path: Path) -> bool:
+    """Whether the last page has another stream's serial number than the first."""
+    with open(path, "rb") as file:
+        return not file.read(18)[14:].startswith(_last_ogg_page(path)[14:18])
 
 
 def _ogg_is_closed(path: Path) -> bool:
     """Whether the file ends with a whole page that is marked as the last."""
-    with open(path, "rb") as file:
-        file.seek(max(0, path.stat().st_size - (1 << 17)))
-        tail = file.read()
-    page = tail[max(tail.rfind(b"OggS\0"), 0) :]
+    page = _last_ogg_page(path)
     return len(page) > 27 and bool(page[5] & 4) and len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
