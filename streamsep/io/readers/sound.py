@@ -200,8 +200,8 @@ def _mono(frames: Frames, pick: int | None, request: Request) -> Iterator[Array]
             continue
         with np.errstate(all="ignore"):
             mix = block.mean(axis=1)
-            apart += np.vdot(block, block) / block.shape[1] ** 2
-            together += mix @ mix
+            apart += float(np.vdot(block, block)) / block.shape[1] ** 2
+            together += float(mix @ mix)
         yield mix
     if together < _CANCELLED * apart:
         request.warn("Its channels cancel each other when mixed. Choose one with --column.")
