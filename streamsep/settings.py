@@ -22,6 +22,7 @@ MIN_LATENCY_SAMPLES = 16
 MAX_LATENCY_SAMPLES = 1 << 22
 MAX_MODES = 512
 MAX_PRESET_BYTES = 1 << 20
+_LATENCY_PER_WIDTH = 3.0
 _DEFAULT_CYCLES = 3.6
 _DEFAULT_TOP = 0.45
 
@@ -67,12 +68,14 @@ def resolve(fs: float, **given: Any) -> Settings:
     if latency is None:
         latency = max(_DEFAULT_CYCLES / (_default_fmin(fs, fmax - fmin, None) if iq else fmin), 64 / fs)
     _check_latency(fs, fmin, latency, iq)
+    sigma = _sigma(chosen.get("sigma", Settings.sigma))
+    _check_window(sigma, max(abs(fmin), abs(fmax)), latency)
     return Settings(
         fmin=fmin,
         fmax=fmax,
         latency=latency,
         model=_word("model", chosen.get("model", Settings.model), MODELS),
-        sigma=_sigma(chosen.get("sigma", Settings.sigma)),
+        sigma=sigma,
         max_modes=_max_modes(chosen.get("max_modes", Settings.max_modes)),
         crosstalk=_switch("crosstalk", chosen.get("crosstalk", Settings.crosstalk)),
         iq=iq,
@@ -172,6 +175,16 @@ def _check_latency(fs: float, fmin: float, latency: float, iq: bool) -> None:
             cure += f", with an fmin of {_rounded(1.01 * MIN_CYCLES / longest, math.ceil)} Hz or more"
         raise SettingsError(
             f"latency={latency:g} s is {latency * fs:.0f} samples, past the limit of {MAX_LATENCY_SAMPLES}. {cure}."
+        )
+
+
+def _check_window(sigma: str | float, top: float, latency: float) -> None:
+    """A fixed σ is cut short at low frequencies to fit the latency, but it must fit somewhere in the band."""
+    if not isinstance(sigma, str) and sigma * _LATENCY_PER_WIDTH > top * latency * (1 + 1e-9):
+        raise SettingsError(
+            f"sigma={sigma:g} cycles does not fit in latency={latency:g} s anywhere in the band. "
+            f"Use a latency of {_rounded(sigma * _LATENCY_PER_WIDTH / top, math.ceil)} s or more, "
+            f"or a sigma of {_rounded(top * latency / _LATENCY_PER_WIDTH, math.floor)} or less."
         )
 
 

@@ -12,10 +12,19 @@ from streamsep.engine.floor import broad_floor
 from streamsep.engine.frame import Frame, missing_share
 from streamsep.engine.identity import is_inside, may_be_two
 from streamsep.engine.jit import Array, Record, kernel
-from streamsep.engine.life import judge, likeness
+from streamsep.engine.life import judge, least_welcome, likeness
 from streamsep.engine.moments import measure
 from streamsep.engine.survey import Survey, rung_floor, strongest_free, take_spectrum, update_floor
-from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, SAMPLES_PER_WIDTH, effective_samples, omega_at
+from streamsep.engine.tracks import (
+    CANDIDATE,
+    DEGREE,
+    FREE,
+    MOMENTS,
+    SAMPLES_PER_WIDTH,
+    SOUNDING,
+    effective_samples,
+    omega_at,
+)
 
 _PEAK_OVER_FLOOR = 8.0
 _PEAK_OVER_BURST = 6.0
@@ -54,7 +63,7 @@ def look_for_births(survey: Survey, rung: Record, frame: Frame, tracks: Array, p
     rung.was_cut, unit = missing > 0, info.unit * info.unit
     if rung.lead == 0:
         info.unexplained = strongest_free(survey, rung) * unit / (SAMPLES_PER_WIDTH * rung.width)
-    least = _RANGE * info.peak**2 * rung.width / unit
+    least = max(_RANGE * info.peak**2, SAMPLES_PER_WIDTH * least_welcome(tracks[: info.rows], plan)) * rung.width / unit
     cells, peaks, count = survey.cells[rung.cell : rung.cell + rung.cells], survey.peaks, np.uint64(0)
     for c in range(max(1, len(cells) - 1)):
         left, right = cells[c], cells[min(c + 1, len(cells) - 1)]
@@ -84,8 +93,8 @@ def _try_peak(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: R
     usable = slice(rung.first, rung.last + 1)
     burst = broad_floor(spectrum[usable], survey.free[usable], k - rung.first, rung.resolution, floor)
     floor = max(floor, _BURST_SHARE * burst)
-    row = _free_row(tracks)
-    if spectrum[k] > _PEAK_OVER_BURST * floor and row:
+    row = _free_row(tracks, level) if spectrum[k] > _PEAK_OVER_BURST * floor else 0
+    if row:
         _start(tracks[row], omega, floor * unit, rung.width, time, info.now, tick)
         if _probe(tracks[row], frame, plan, rung.reach):
             info.rows = max(info.rows, row + 1)
@@ -124,11 +133,17 @@ def _explained(tracks: Array, omega: float, time: int, width: float, level: floa
 
 
 @kernel
-def _free_row(tracks: Array) -> int:
+def _free_row(tracks: Array, level: float) -> int:
+    """A row for a peak of this power, or 0. In a full table, the weakest track that is not sounding gives way."""
+    weakest = 0
     for row in range(1, len(tracks)):
         if tracks[row].state == FREE:
             return row
-    return 0
+        if tracks[row].state != SOUNDING and _GROWN * tracks[row].usual_power < level:
+            weakest, level = row, _GROWN * tracks[row].usual_power
+    if weakest:
+        tracks[weakest].state = FREE
+    return weakest
 
 
 @kernel

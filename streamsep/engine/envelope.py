@@ -54,6 +54,8 @@ _SURGE_CLARITY = 3.0
 _SHAPE_DOUBT = 1.0
 _ROUGH_DOUBT = 1.0
 _MOST_SHIFT = 0.12
+_MOST_SWEEP = 0.25
+_CENTRE_DOUBT = 0.3
 _BEAT_LATENCIES = 1.5
 _CRAMP_4 = 0.004
 _CRAMP_3 = 0.015
@@ -191,7 +193,10 @@ def steer(track: Record, plan: Record) -> float:
         # Nor is the line well defined at a step in the amplitude, or under interference.
         shape = terms[2].real ** 2 + terms[3].real ** 2 + terms[4].real ** 2
         firm *= total / (
-            total + _SHAPE_DOUBT * shape + _ROUGH_DOUBT * (power(track.hermite[5]) + power(track.hermite[6]))
+            total
+            + _SHAPE_DOUBT * shape
+            + _CENTRE_DOUBT * terms[1].real ** 2
+            + _ROUGH_DOUBT * (power(track.hermite[5]) + power(track.hermite[6]))
         )
         if plan.has_trend:
             most = _MOST_SHIFT * abs(track.omega) * track.width
@@ -200,6 +205,9 @@ def steer(track: Record, plan: Record) -> float:
         shift, tilt = firm * shift, firm * tilt
     track.next_omega += shift / track.width
     track.next_rho += tilt / track.width**2
+    if plan.has_trend:
+        most = _MOST_SWEEP * abs(track.next_omega) / track.width
+        track.next_rho = clip(track.next_rho, -most, most)
     return abs(shift) + abs(tilt)
 
 

@@ -18,6 +18,7 @@ _CELL_REACH = 14.0
 """Half a cell, in standard deviations of the window's spectrum."""
 _BROAD_REACH = 30.0
 _TOO_HIGH = 0.65
+_CLIFF_CAUTION = 0.4
 _MEMORY = 16.0
 """Surveys over which a steady floor is averaged."""
 
@@ -96,4 +97,6 @@ def floor_at(cells: Array, position: float) -> float:
         middle = (low + high) // 2
         low, high = (middle, high) if cells[middle].centre <= position else (low, middle)
     share = clip((position - cells[low].centre) / max(cells[high].centre - cells[low].centre, 1), 0.0, 1.0)
-    return cells[low].floor + share * (cells[high].floor - cells[low].floor)
+    between = cells[low].floor + share * (cells[high].floor - cells[low].floor)
+    # A cell that straddles a cliff in the noise takes the lower level, so lean towards the higher neighbour.
+    return between + _CLIFF_CAUTION * (max(cells[low].floor, cells[high].floor) - between)

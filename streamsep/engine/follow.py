@@ -116,7 +116,7 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
             if track.state == CONFIRMED:
                 rejoin(tracks, row, plan)
             yield_to_twin(tracks, row, plan)
-            _sound(tracks, row, log, plan, max(0, info.end - plan.frame), missing > 0)
+            _sound(tracks, row, log, plan, info, missing > 0)
             choose_width(track, plan, sigma)
         track.due = next_tick(track, plan, tick)
 
@@ -132,12 +132,17 @@ def _abandon(track: Record, plan: Record) -> None:
 
 
 @kernel
-def _sound(tracks: Array, row: int, log: Log, plan: Record, frame_start: int, near_edge: bool) -> None:
+def _sound(tracks: Array, row: int, log: Log, plan: Record, info: Record, near_edge: bool) -> None:
     track = tracks[row]
-    if track.state == CONFIRMED and not track.leaving and is_audible(track) and find_room(tracks, row, plan):
+    if (
+        track.state == CONFIRMED
+        and not track.leaving
+        and is_audible(track)
+        and find_room(tracks, row, plan, info.deaths)
+    ):
         track.state, track.id, track.steady_since = SOUNDING, log.counts[0].ids, track.time
         log.counts[0].ids += 1
-        onset = max(frame_start, track.time - max(1, int(track.hop)))
+        onset = max(0, info.end - plan.frame, track.time - max(1, int(track.hop)))
         if onset < track.time:
             log_instant(log, track, row, plan, onset, near_edge)
     if track.state == SOUNDING:
@@ -151,4 +156,5 @@ def _sound(tracks: Array, row: int, log: Log, plan: Record, frame_start: int, ne
             log.counts[0].ids += 1
             log_instant(log, track, row, plan, track.time, near_edge)
     if track.leaving:
+        info.deaths += track.state == SOUNDING
         track.state = FREE

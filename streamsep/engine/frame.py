@@ -16,6 +16,7 @@ LANES = 16
 _ROUNDING = 1e-9
 """A signal this far below its own offset is taken as flat."""
 _SLOPE_CAUTION = 3e-5
+_LEAST_WEIGHT = 1e-3
 
 FRAME = np.dtype(
     [
@@ -29,6 +30,7 @@ FRAME = np.dtype(
         ("slope", "c16"),
         ("alert_until", "i8"),  # Until then every survey runs at its full rate.
         ("rows", "i8"),  # No track lies beyond this many rows of the table.
+        ("deaths", "i8"),  # So far in this frame.
         ("has_gaps", "?"),
     ],
     align=True,
@@ -63,13 +65,15 @@ def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
         count += flags[i]
     info.has_gaps = count < size
 
-    info.level, info.slope, info.peak = 0j, 0j, 0.0
+    before, info.level, info.slope, info.peak, info.deaths = info.level, 0j, 0j, 0.0, 0
     origin = float(info.end - info.first)
     for plane in range(plan.planes):
         values, axis = ring.values[plane, at:], 1j if plane else 1 + 0j
         level, slope = (
             _fit_line(values, frame.present, frame.weights, origin, info.has_gaps) if plan.has_trend else (0.0, 0.0)
         )
+        if math.isnan(level):
+            level = before.imag if plane else before.real
         info.level += axis * level
         info.slope += axis * slope
         info.peak = max(info.peak, _peak(values, frame.present, level - slope * origin, slope))
@@ -86,7 +90,10 @@ def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
 
 @kernel
 def _fit_line(values: Array, present: Array, weights: Array, origin: float, has_gaps: bool) -> tuple[float, float]:
-    """Weighted least squares over the samples that are present: the level at `origin`, and the slope."""
+    """Weighted least squares over the samples that are present: the level at `origin`, and the slope.
+
+    Deep inside a gap the level is NaN.
+    """
     base = values[int(origin)]
     w = wt = wtt = wx = wtx = 0.0
     for i in range(len(weights)):
@@ -96,8 +103,8 @@ def _fit_line(values: Array, present: Array, weights: Array, origin: float, has_
         wtt += weight * t * t
         wx += weight * x
         wtx += weight * t * x
-    if w == 0:
-        return base, 0.0
+    if w < _LEAST_WEIGHT * len(weights) and not present[int(origin)]:
+        return math.nan, 0.0
     # The few samples at the rim of a gap would give a wild slope, so the fit leans towards none.
     spread = wtt - wt * wt / w + (_SLOPE_CAUTION * len(weights) ** 3 if has_gaps else 0.0)
     slope = (wtx - wt * wx / w) / spread

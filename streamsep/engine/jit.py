@@ -40,6 +40,8 @@ def counter() -> int:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls, with a cache on disk if there is a place to write one."""
+    # Numba's cache notices changes only in the function's own file, but it is filed under the function's name.
+    function.__qualname__ += f"_{_source_digest()[:12]}"
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
@@ -50,8 +52,7 @@ def is_cached_on_disk(function: Any) -> bool:
     return function.stats.cache_path is not None
 
 
-def source_digest() -> str:
-    """A fingerprint of every kernel. Numba's cache notices changes only in the entry point's own file."""
+def _source_digest() -> str:
     here = Path(__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "results.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -27,6 +27,7 @@ _COAST = 1.0
 _FIRST_CREDIT = 1.5
 _EARN = 0.7
 _CHIRP_DECAY = 1.0
+_COAST_SWEEP = 3.0
 _KEEP = 6.0
 _DISPLACE = 2.0
 """With `max_modes` alive, a new mode needs this many times the weakest one's power."""
@@ -88,28 +89,41 @@ def age(track: Record, plan: Record, missing: float) -> None:
     )
     track.quiet_for = track.quiet_for + track.hop if score < _QUIET else 0.0
     if track.quiet_for > track.width:
+        most = _COAST_SWEEP / (track.quiet_for * track.width)
+        track.next_rho, track.usual_rho = clip(track.next_rho, -most, most), clip(track.usual_rho, -most, most)
         track.usual_rho *= math.exp(-_CHIRP_DECAY * new_looks(track))
     track.leaving |= track.credit < 0
 
 
 @kernel
-def find_room(tracks: Array, row: int, plan: Record) -> bool:
-    """Whether this track may start to sound. If all places are taken, a much weaker mode is told to leave."""
-    count, weakest, freeing = 0, 0, False
+def find_room(tracks: Array, row: int, plan: Record, deaths: int) -> bool:
+    """Whether this track may start to sound. If all places are taken, a much weaker mode is told to leave.
+
+    The `deaths` of this frame still hold their places, since they fade out while a newcomer would fade in.
+    """
+    track = tracks[row]
+    staying = leaving = ahead = weakest = 0
     for index in range(1, len(tracks)):
         other = tracks[index]
-        if other.state == SOUNDING or (
-            other.state == FREE and other.last_knot >= 0 and other.time > tracks[row].time - tracks[row].hop
-        ):
-            count += 1
-            if other.state == FREE or other.leaving:
-                freeing = True
-            elif not weakest or other.usual_power < tracks[weakest].usual_power:
+        if other.state == SOUNDING and other.leaving:
+            leaving += 1
+        elif other.state == SOUNDING:
+            staying += 1
+            if not weakest or other.usual_power < tracks[weakest].usual_power:
                 weakest = index
-    if count < plan.max_modes:
-        return True
-    if weakest and tracks[row].usual_power > _DISPLACE * tracks[weakest].usual_power:
-        tracks[weakest].leaving = True
-    elif not freeing:
-        tracks[row].leaving = True
-    return False
+        elif other.state == CONFIRMED and other.usual_power > track.usual_power:
+            ahead += 1
+    if staying + ahead >= plan.max_modes:
+        displaces = weakest and track.usual_power > _DISPLACE * tracks[weakest].usual_power
+        tracks[weakest if displaces else row].leaving = True
+    return staying + ahead + leaving + deaths < plan.max_modes
+
+
+@kernel
+def least_welcome(tracks: Array, plan: Record) -> float:
+    """The power below which a newcomer would find no room."""
+    count, weakest = 0, math.inf
+    for track in tracks:
+        if track.state >= CONFIRMED:
+            count, weakest = count + 1, min(weakest, track.usual_power)
+    return _DISPLACE * weakest if count >= plan.max_modes else 0.0

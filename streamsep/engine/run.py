@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamsep.engine.births import look_for_births
 from streamsep.engine.follow import predict, record, solve
 from streamsep.engine.frame import Frame, load_frame, make_frame
-from streamsep.engine.jit import Array, entry, source_digest
+from streamsep.engine.jit import Array, entry
 from streamsep.engine.knots import Log, has_room, make_log, restart
 from streamsep.engine.plan import SHARED, TICKS, make_plan
 from streamsep.engine.ring import Rings, decimate, make_rings, receive, room
@@ -50,66 +49,50 @@ def make_state(fs: float, settings: Settings) -> State:
     return State(rows, make_rings(plan, taps), make_frame(plan), survey, tracks, make_sources(), make_log(len(tracks)))
 
 
-def _entry_points(digest: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Numba keys its cache on what a function closes over, so both close over the digest of the source."""
+@entry
+def advance(state: State, block: Array, end: int) -> tuple[int, int, int, int, int]:
+    """Take as much of `block` as fits, and analyse each frame that it completes. No output goes past `end`.
 
-    def advance(state: State, block: Array, end: int) -> tuple[int, int, int, int, int]:
-        """Take as much of `block` as fits, and analyse each frame that it completes. No output goes past `end`.
-
-        Gives the values taken, and the output's size: samples, modes, the modes' samples and their instants.
-        """
-        _ = digest
-        plan, rings, log = state.plan[0], state.rings, state.log
-        frame, survey, tracks = state.frame, state.survey, state.tracks
-        cursors, info, taken = rings.cursors[0], frame.info[0], 0
-        while has_room(log, len(tracks)):
-            needed = (info.end + plan.ahead) * plan.decimation + len(rings.taps) // 2 + 1 - cursors.received
-            count = min(needed, room(rings), (len(block) - taken) // plan.planes)
-            receive(rings, block[taken : taken + count * plan.planes], plan.planes)
-            taken += count * plan.planes
-            if count < needed:
-                break
-            decimate(rings, plan.decimation, info.end + plan.ahead + 1)
-            load_frame(frame, rings.slow, plan)
-            info.rows = rows_in_use(tracks[: max(info.rows, 1)])
-            sigma = shared_sigma(tracks[: info.rows]) if plan.rule == SHARED else 0.0
-            # The first frame is the single instant 0.
-            for tick in range(plan.least_stride if info.end else TICKS, TICKS + 1, plan.least_stride):
-                info.now = info.end - (TICKS - tick) * plan.frame // TICKS
-                for index in range(len(survey.rungs)):
-                    if is_due(survey.rungs, index, tick, info.end // plan.frame, info.now <= info.alert_until):
-                        look_for_births(survey, survey.rungs[index], frame, tracks, plan, tick)
-                live = tracks[: info.rows]
-                if predict(live, survey.rungs, survey.cells, info.now, tick):
-                    solve(live, frame, plan)
-                    record(live, frame, log, plan, tick, sigma)
-            group(tracks[: info.rows], state.sources, log.counts[0], plan, info.end)
-            info.end += plan.frame
-        stop = min(max(info.end - plan.frame, 0) * plan.decimation, end)
-        if stop <= cursors.delivered:
-            return taken, 0, 0, 0, 0
-        modes, samples, instants = count_output(log, log.counts[0].origin + stop)
-        return taken, stop - cursors.delivered, modes, samples, instants
-
-    def deliver(
-        state: State, spans: Array, curves: Array, instants: Array, rest: Array, missing: Array, end: int
-    ) -> None:
-        """Fill arrays of the sizes that `advance` gave."""
-        _ = digest
-        cursors, log = state.rings.cursors[0], state.log
-        start = log.counts[0].origin + cursors.delivered
-        cursors.delivered += len(missing)
-        synthesise(
-            Output(spans, curves, instants, rest, missing),
-            log,
-            state.rings.raw,
-            state.plan[0].fs,
-            start,
-            cursors.delivered == end,
-        )
-        restart(log, state.tracks)
-
-    return entry(advance), entry(deliver)
+    Gives the values taken, and the output's size: samples, modes, the modes' samples and their instants.
+    """
+    plan, rings, log = state.plan[0], state.rings, state.log
+    frame, survey, tracks = state.frame, state.survey, state.tracks
+    cursors, info, taken = rings.cursors[0], frame.info[0], 0
+    while has_room(log, len(tracks)):
+        needed = (info.end + plan.ahead) * plan.decimation + len(rings.taps) // 2 + 1 - cursors.received
+        count = min(needed, room(rings), (len(block) - taken) // plan.planes)
+        receive(rings, block[taken : taken + count * plan.planes], plan.planes)
+        taken += count * plan.planes
+        if count < needed:
+            break
+        decimate(rings, plan.decimation, info.end + plan.ahead + 1)
+        load_frame(frame, rings.slow, plan)
+        info.rows = rows_in_use(tracks[: max(info.rows, 1)])
+        sigma = shared_sigma(tracks[: info.rows], plan) if plan.rule == SHARED else 0.0
+        # The first frame is the single instant 0.
+        for tick in range(plan.least_stride if info.end else TICKS, TICKS + 1, plan.least_stride):
+            info.now = info.end - (TICKS - tick) * plan.frame // TICKS
+            for index in range(len(survey.rungs)):
+                if is_due(survey.rungs, index, tick, info.end // plan.frame, info.now <= info.alert_until):
+                    look_for_births(survey, survey.rungs[index], frame, tracks, plan, tick)
+            live = tracks[: info.rows]
+            if predict(live, survey.rungs, survey.cells, info.now, tick):
+                solve(live, frame, plan)
+                record(live, frame, log, plan, tick, sigma)
+        group(tracks[: info.rows], state.sources, log.counts[0], plan, info.end)
+        info.end += plan.frame
+    stop = min(max(info.end - plan.frame, 0) * plan.decimation, end)
+    if stop <= cursors.delivered:
+        return taken, 0, 0, 0, 0
+    modes, samples, instants = count_output(log, log.counts[0].origin + stop)
+    return taken, stop - cursors.delivered, modes, samples, instants
 
 
-advance, deliver = _entry_points(source_digest())
+@entry
+def deliver(state: State, spans: Array, curves: Array, instants: Array, rest: Array, missing: Array, end: int) -> None:
+    """Fill arrays of the sizes that `advance` gave."""
+    cursors, log, out = state.rings.cursors[0], state.log, Output(spans, curves, instants, rest, missing)
+    start = log.counts[0].origin + cursors.delivered
+    cursors.delivered += len(missing)
+    synthesise(out, log, state.rings.raw, state.plan[0].fs, start, cursors.delivered == end)
+    restart(log, state.tracks)

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from streamsep.engine.approx import power
+from streamsep.engine.approx import clip, power
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.tracks import CANDIDATE, MOST_SOURCES, SOUNDING, effective_samples
 
@@ -40,6 +40,8 @@ _MEMORY_LATENCIES = 2.0
 _COMMON_ONSET = 0.4
 _LATE_AND_LOUD = 1.5
 _LOYALTY = 0.3
+_HABIT = 1.5
+"""What a mode that has long been alone gains by staying so."""
 _SIZE_WORTH = 0.3
 _JOIN = 0.2
 _MERGE = 1.0
@@ -153,7 +155,8 @@ def _choose(track: Record, sources: Array, plan: Record, now: int) -> None:
             continue
         own = track.group == row
         if own and source.members <= 1:  # It would only be compared with itself.
-            score = track.affinity[row] = _JOIN + _LOYALTY
+            track.affinity[row] = _JOIN + _LOYALTY
+            score = track.affinity[row] + _HABIT * clip((now - source.born) / (6 * plan.latency) - 0.3, 0.0, 1.0)
         else:
             fit = _fit(track.next_omega, source.omega, track.width)
             known = min(float(now - max(track.born, source.born)), _MEMORY_LATENCIES * plan.latency)
@@ -167,7 +170,7 @@ def _choose(track: Record, sources: Array, plan: Record, now: int) -> None:
             if abs(track.born - source.born) < plan.latency:
                 score += _COMMON_ONSET
             elif level > source.power - level * own:
-                score -= _LATE_AND_LOUD
+                score -= _LATE_AND_LOUD * (1 if track.next_omega / source.omega < 2.5 else 2)
         if score > best_score:
             best, best_score = row, score
     if best >= 0 and (best != track.group or sources[best].members > 1):

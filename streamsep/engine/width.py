@@ -32,6 +32,7 @@ _LEAST_RADIANS = 2.8
 """Radians of the mode's own phase per width, below which it merges with the trend and its image."""
 _HOP_WIDTHS = 1.2
 _SUDDEN = 30.0
+_SUDDEN_LEAST = 1.4
 _SUDDEN_OVER_ROUGH = 1.3
 _ROOMY = 0.125
 """Below this share of the latency, a window narrows only for modulation of one kind."""
@@ -81,7 +82,7 @@ def narrow_at_once(track: Record, plan: Record) -> bool:
     """Whether the mode has changed so suddenly that this instant should be measured again with a narrower window."""
     if plan.rule != PER_MODE or track.beat > _BEATING:
         return False
-    bend, least = pair_density(track, 3), max(_least_width(track, plan), _LEAST_GAP / track.gap)
+    bend, least = pair_density(track, 3), max(_SUDDEN_LEAST * _least_width(track, plan), _LEAST_GAP / track.gap)
     if bend < _SUDDEN_OVER_ROUGH * pair_density(track, 5) or 0.85 * track.width < least:
         return False
     if 0.85 * track.width < _ROOMY * plan.latency < track.width * math.exp(_ROOMY_MARGIN):
@@ -155,7 +156,7 @@ def separating_sigma(low: float, high: float, low_rate: float, high_rate: float)
 
 
 @kernel
-def shared_sigma(tracks: Array) -> float:
+def shared_sigma(tracks: Array, plan: Record) -> float:
     """The smallest σ that keeps all the tracked zones apart; 1, the paper's fixed choice, for a lone mode."""
     sigma = 0.0
     for track in tracks:
@@ -167,5 +168,6 @@ def shared_sigma(tracks: Array) -> float:
             if beside and low < abs(other.next_omega) < high:
                 low, low_rate = abs(other.next_omega), other.next_rho
         if low > 0:
-            sigma = max(sigma, separating_sigma(low / TAU, high / TAU, low_rate / TAU, track.next_rho / TAU))
+            rates = (low_rate / TAU, track.next_rho / TAU) if plan.chirp else (0.0, 0.0)
+            sigma = max(sigma, separating_sigma(low / TAU, high / TAU, rates[0], rates[1]))
     return max(sigma, _LEAST_RADIANS / TAU) if sigma > 0 else 1.0

@@ -1,0 +1,105 @@
+"""The kernels against `theory` and NumPy."""
+
+import numba
+import numpy as np
+import pytest
+import signals
+from making import TAU, errors, mix, noise, rms, run, strongest
+
+from streamsep import theory
+from streamsep.engine import approx, crosstalk, fft, moments, width
+from streamsep.engine.run import make_state
+from streamsep.settings import resolve
+
+
+def call(kernel, *arguments):
+    """Kernels have no Python wrapper of their own."""
+    return numba.njit(lambda packed: kernel(*packed))(arguments)
+
+
+def measured(x, omega, rho, samples):
+    """A track whose moments have been measured at the middle of `x`, in a table with a second row."""
+    state = make_state(1.0, resolve(1.0, latency=800, fmin=0.01))
+    state.frame.samples[0, : len(x)], state.frame.info["unit"] = x, 1
+    track = state.tracks[1]
+    track["time"], track["omega"], track["rho"], track["width"] = len(x) // 2, omega, rho, samples
+    call(moments.measure, track, state.frame, int(5.8 * samples))
+    return state.tracks
+
+
+def test_the_polynomials_are_accurate():
+    @numba.njit
+    def evaluate(points):
+        return [(*approx.cos_sin(p), approx.gaussian(p)) for p in points]
+
+    points = np.linspace(-6, 6, 4001, dtype=np.float32)
+    exact = [np.cos(TAU * points.astype(float)), np.sin(TAU * points.astype(float)), np.exp(-0.5 * points**2)]
+    np.testing.assert_allclose(np.transpose(evaluate(points)), exact, atol=1e-5)
+
+
+def test_moment_zero_is_the_cwlt():
+    x, frequency, sigma = noise(1201), 0.11, 9.0
+    expected = theory.cwlt(x, 1.0, [frequency], sigma)[0, 600]
+    assert measured(x, TAU * frequency, 0, sigma / frequency)[1]["moments"][0] == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_closed_form_leak_is_what_a_neighbour_really_adds():
+    t = np.arange(-600, 601.0) + 17  # The neighbour's instant is 17 samples before ours.
+    envelope = np.array([0.4 + 0.3j, 0.1j, -0.05, 0.01 + 0.02j, 0.003])
+    analytic = np.polyval(envelope[::-1], t / 50) * np.exp(1j * (0.13 * t + 1e-4 * t**2))
+    tracks = measured(2 * analytic.real, 0.08, -1e-4, 40)
+    for name, value in {"time": 583, "omega": 0.13, "rho": 2e-4, "width": 50, "envelope": envelope}.items():
+        tracks[2][name] = value
+
+    @numba.njit
+    def add_both(rows):
+        for side in range(2):
+            crosstalk.add_leak(rows[1], rows[2], side == 1)
+
+    add_both(tracks)
+    np.testing.assert_allclose(tracks[1]["leak"], tracks[1]["moments"], atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("rates", [(0.0, 0.0), (10.0, 60.0), (-300.0, 200.0)])
+def test_the_shared_width_is_sigma_2(rates):
+    expected = theory.sigma2([[12.0], [34.0]], np.transpose([rates]))
+    assert call(width.separating_sigma, 12.0, 34.0, *rates) == pytest.approx(np.squeeze(expected))
+
+
+@pytest.mark.parametrize(("planes", "points", "length"), [(1, 32, 20), (1, 4096, 5000), (2, 2048, 2600)])
+def test_the_power_spectrum_is_numpys(planes, points, length):
+    samples, taper = noise((planes, length)).astype("f4"), np.hanning(length).astype("f4")
+    out = np.zeros(points + 1, "f4")
+    call(fft.power_spectrum, out, fft.make_fft(points), samples, 0, taper, points)
+    x = taper * (samples[0] if planes == 1 else samples[0] + 1j * samples[1])
+    exact = np.abs(np.fft.fft(x, 2 * points)[::2]) ** 2
+    exact = exact[: points // 2 + 1] if planes == 1 else np.fft.fftshift(exact)
+    np.testing.assert_allclose(out[: len(exact)], exact, atol=1e-5 * exact.max())
+
+
+def test_the_plain_sinusoidal_stream_gives_the_papers_recovery():
+    t = np.arange(2048) / 256
+    case = mix([20 * t + 0.3 * t**2, 50 * t + 3 * t**2], [1, 1], fs=256, fmin=8, fmax=120, latency=1.0)
+    result = run(case, model="sinusoidal", sigma=5.0, crosstalk=False)
+    paper = theory.recover(case.x, 256, theory.zones(case.frequencies, 5.0, [[0.6], [6]]), 5.0)
+    for mode, expected, true in zip(strongest(result, 2), paper.waveform, case.waveforms, strict=True):
+        inner = slice(512, 1536)
+        found = mode.waveform[512 - mode.start : 1536 - mode.start]
+        assert rms(found - expected[inner]) < 0.1 * rms(true[inner] - expected[inner])
+        assert np.median(mode.sigma) == pytest.approx(5, rel=0.01)
+
+
+def test_each_refinement_lowers_the_error():
+    case = signals.make("three-fm")
+    plain = errors(case, model="sinusoidal", sigma=2.35, crosstalk=False).waveform
+    assert 0.2 > plain > 2 * errors(case, sigma=2.35, crosstalk=False).waveform > 2 * errors(case).waveform
+    assert errors(case, sigma=1.5, crosstalk=False).waveform > 1.5 * errors(case, sigma=1.5).waveform
+
+
+@pytest.mark.parametrize(("model", "rule"), [("chirp", theory.sigma2), ("sinusoidal", theory.sigma1)])
+def test_the_shared_sigma_follows_the_paper(model, rule):
+    t = np.arange(4096) / 512
+    case = mix([40 * t + t**2, 70 * t + 2 * t**2], [1, 1], 1e-3, fs=512, fmin=10, fmax=200, latency=0.5)
+    expected = rule(case.frequencies, [[2], [4]]) if model == "chirp" else rule(case.frequencies)
+    for mode in strongest(run(case, sigma="shared", model=model), 2):
+        assert mode.sigma[2048 - mode.start] == pytest.approx(expected[2048], rel=0.05)

@@ -1,0 +1,117 @@
+"""Births, deaths and identity, on signals that are not in the scorecard."""
+
+import numpy as np
+import pytest
+import soundfile
+from making import AUDIO, FS, TAU, T, errors, gate, mix, noise, rms, run, strongest
+from scipy import signal
+
+import streamsep
+from streamsep.results import mode_sum
+
+HELD = {  # name: (case, the most waveform error)
+    "exponential sweep": (mix([40 * np.exp(2.5 * T)], [1], 0.01), 0.005),
+    "sweep through a tone": (mix([1000 * T, 500 * T + 400 * T**2], [1, 0.6], 0.02), 0.01),
+    "slow crossing": (mix([1000 * T, 800 * T + 130 * T**2], [1, 0.6], 0.02, latency=0.08), 0.01),
+    "full amplitude modulation": (mix([700 * T], [1 + np.sin(TAU * 6 * T)], 0.03), 0.015),
+    "dropout": (mix([700 * T + 50 * T**2], [1 - gate(0.6, 0.625, 0.003)], 0.03), 0.03),
+    "fast trill": (mix([2500 * T + 2.4 * np.sin(TAU * 20 * T)], [1], 0.03), 0.02),
+    "ring-downs": (mix([310 * T, 850 * T], [(T > 0.3) * np.exp((0.3 - T) / d) for d in (0.4, 0.2)], 0.002), 0.08),
+    "chord": (mix([f * T for f in (262, 330, 392)], [gate(0.3, 1.2, 0.02)] * 3, 0.01, latency=0.1), 0.08),
+    "tone under the noise": (mix([900 * T], [1], 1.5, latency=0.08), 0.15),
+}
+
+
+@pytest.mark.parametrize("name", HELD)
+def test_each_mode_is_one_track(name):
+    case, most = HELD[name]
+    found = errors(case)
+    assert found.waveform < most and found.stray < 0.05
+
+
+def test_an_onset_is_caught_from_its_start():
+    case = mix([1000 * T], [gate(0.5, 1.0, 0.01)], 0.003)
+    result = run(case)
+    (mode,) = result.modes
+    assert 0.48 < mode.start / FS < 0.501
+    assert np.abs(mode_sum(result) - case.waveforms[0]).max() < 0.03
+
+
+@pytest.mark.parametrize("second", [466.2, 493.9, 660])
+def test_a_new_note_is_a_new_mode(second):
+    case = mix([440 * T, second * T], [gate(0.3, 0.7, 0.008), gate(0.7, 1.1, 0.008)], 0.01)
+    assert errors(case).waveform < 0.1
+
+
+def test_an_abrupt_end_does_not_drag_the_frequency():
+    (mode,) = run(mix([318 * T], [(T > 0.2) * (T < 0.6)], 0.001)).modes
+    assert np.abs(mode.frequency[mode.amplitude > 0.1] - 318).max() < 60
+
+
+def test_a_step_in_the_offset_leaves_a_mode_in_place():
+    t = np.arange(7500) / 250
+    result = streamsep.separate(np.cos(TAU * 60 * t) + 300 * (t > 15) + 0.02 * noise(len(t)), 250, fmin=2, latency=2)
+    assert all(mode.amplitude.max() < 4 for mode in result.modes)
+    assert rms((mode_sum(result) - np.cos(TAU * 60 * t))[(t > 17) & (t < 28)]) < 0.02
+
+
+WHITE = noise(6 * FS)
+NOISES = {
+    "white": WHITE,
+    "brown": signal.lfilter([1], [1, -0.999], WHITE),
+    "blue": np.diff(WHITE),
+    "clicks": 0.003 * WHITE + (noise(len(WHITE), 1) > 3.3),
+    "bursts": WHITE * (0.003 + (np.arange(len(WHITE)) % 4000 < 1200)),
+}
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_noise_gives_next_to_no_modes(name):
+    result = streamsep.separate(NOISES[name], FS, **AUDIO)
+    assert rms(mode_sum(result)) < 0.03 * rms(result.residual)
+
+
+def test_both_ends_are_handled_and_marked():
+    case = mix([300 * T + 100 * T**2, 900 * T], [1, 0.5], 0.001)
+    result = run(case)
+    assert rms(result.residual[:200]) < 0.02 and rms(result.residual[-200:]) < 0.02
+    for mode in result.modes:
+        assert mode.near_edge[0] and mode.near_edge[-1] and not mode.near_edge[800:-800].any()
+
+
+def test_the_window_narrows_for_a_fast_mode_and_widens_in_noise():
+    def width(cycles, hiss):
+        (mode,) = strongest(run(mix([cycles], [1], hiss)), 1)
+        return np.median(mode.sigma / mode.frequency)
+
+    bending = 2000 * T + 3 * np.sin(TAU * 6 * T)
+    assert width(bending, 0.001) < 0.8 * width(bending, 0.5) < 0.8 * width(2000 * T, 0.5) < 0.8 * AUDIO["latency"] / 3
+
+
+def test_the_low_latency_preset_parts_modes_250_hz_apart():
+    t = np.arange(48_000) / 48_000
+    case = mix([f * t + f / 7 for f in (500, 750, 1000, 1250)], [1, 0.7, 0.5, 0.7], 0.003, fs=48_000)
+    case.settings.clear()
+    assert streamsep.Separator(48_000, preset="low-latency").latency <= 0.015
+    assert errors(case, preset="low-latency").waveform < 0.02
+
+
+def test_the_bat_pulse_gives_its_three_falling_chirps(recordings):
+    x = np.loadtxt(recordings / "wildlife/bat.asc")
+    result = streamsep.separate(x, 142_857)
+    centres = []
+    for mode in strongest(result, 3):
+        loud = mode.amplitude > 0.3 * mode.amplitude.max()
+        assert loud.sum() > 70 and np.median(mode.chirp_rate[loud]) < -3e6
+        centres.append(np.average(mode.frequency, weights=mode.amplitude**2))
+    assert np.diff(centres).min() > 8000
+    assert rms(result.residual) < 0.2 * rms(x - x.mean())
+
+
+@pytest.mark.parametrize("name", ["wildlife/robin.ogg", "music/speech-female.wav", "wildlife/humpback.ogg"])
+def test_the_modes_add_no_energy(recordings, name):
+    x, fs = soundfile.read(recordings / name, always_2d=True, frames=400_000)
+    result = streamsep.separate(x[:, 0], fs)
+    energy = np.sum((x[:, 0] - result.trend) ** 2)
+    assert sum(mode.waveform @ mode.waveform for mode in result.modes) < 1.02 * energy
+    assert np.sum(result.residual**2) < energy

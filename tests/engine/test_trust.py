@@ -1,0 +1,32 @@
+"""The values that say how far to trust a mode."""
+
+import numpy as np
+import pytest
+from making import T, mix, run, strongest
+
+from streamsep import theory
+
+
+@pytest.mark.parametrize("rate", [0, 0.4], ids=["steady", "chirping"])
+@pytest.mark.parametrize("hiss", [0.02, 0.5])
+def test_two_standard_errors_cover_the_truth(rate, hiss):
+    t, inner = np.arange(200_000) / 1000, slice(5000, -5000)
+    case = mix([150 * t + rate * t**2], [1], hiss, fs=1000, fmin=20, fmax=450, latency=0.5)
+    (mode,) = strongest(run(case), 1)
+    true = case.frequencies[0, mode.start :]
+    assert 0.90 <= np.mean((np.abs(mode.frequency - true) < 2 * mode.frequency_error)[inner]) <= 0.99
+    assert 0.90 <= np.mean((np.abs(mode.amplitude - 1) < 2 * mode.amplitude_error)[inner]) <= 0.99
+    width = np.median(mode.sigma / mode.frequency) * 1000
+    assert np.median(mode.snr_db) == pytest.approx(10 * np.log10(np.sqrt(np.pi) * width / (2 * hiss**2)), abs=1.5)
+
+
+def test_well_separated_agrees_with_the_zones():
+    result = run(mix([1000 * T, 500 * T + 400 * T**2], [1, 0.6], 0.02))
+    a, b = strongest(result, 2)
+    span = range(max(a.start, b.start) + 1000, len(T) - 1000, 50)
+    zones = [
+        [theory.zones(*(v[n - m.start] for v in (m.frequency, m.sigma, m.chirp_rate))) for m in (a, b)] for n in span
+    ]
+    apart = np.array([one[1] <= two[0] or two[1] <= one[0] for one, two in zones])
+    flags = a.well_separated[np.array(span) - a.start]
+    assert 0.02 < np.mean(~flags) < 0.3 and np.mean(flags == apart) > 0.97
