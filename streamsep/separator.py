@@ -53,7 +53,7 @@ class Separator:
 
     def reset(self) -> None:
         """Forget everything: the next sample has index 0, and the next mode id 0."""
-        self._state = run.make_state(self._fs, self._settings)
+        self._start_afresh()
         self._planes, self._fed, self._delivered = 1 + self._settings.iq, 0, 0
         self._nothing = np.empty(0, complex if self._settings.iq else float)
         self._no_flags = np.empty(0, bool)
@@ -74,9 +74,13 @@ class Separator:
         tail = self._feed(beyond, self._fed - int(counts["origin"][0]))
         counts[:] = self._state.log.counts
         counts["knots"], counts["origin"] = 0, self._fed
-        self._state = run.make_state(self._fs, self._settings)
+        self._start_afresh()
         self._state.log.counts[:] = counts
         return tail
+
+    def _start_afresh(self) -> None:
+        self._state = run.make_state(self._fs, self._settings)
+        self._outlet = run.outlet_of(self._state)
 
     def _feed(self, values: Array, end: int) -> Separation:
         parts = []
@@ -96,7 +100,7 @@ class Separator:
     def _collect(self, size: int, count: int, samples: int, instants: int, end: int) -> Separation:
         spans, curves = np.empty((count, SPAN_FIELDS), np.int64), np.empty((2 + self._planes, samples))
         knots, rest, missing = np.empty(instants, INSTANT), np.empty((2 * self._planes, size)), np.empty(size, bool)
-        self._deliver(self._state, spans, curves, knots, rest, missing, end)
+        self._deliver(self._outlet, spans, curves, knots, rest, missing, end)
         frequency, amplitude = curves[0], curves[1]
         if self._planes == 1:
             waveform, trend, residual = curves[2], rest[0], rest[1]

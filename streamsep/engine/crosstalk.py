@@ -35,7 +35,7 @@ def find_neighbours(tracks: Array, row: int, plan: Record) -> None:
     """List the tracks that leak into this one, and note how near the nearest is."""
     track = tracks[row]
     track.neighbour_count, track.overlap, track.gap, track.separated = 0, 0.0, math.inf, True
-    track.host = 0
+    track.host, track.leak_power = 0, 0.0
     own_zone = _ZONE * (1 / track.width + abs(track.rho) * track.width)
     edge = min(abs(track.omega), math.pi - abs(track.omega))
     images, far = plan.planes == 1 and edge * track.width < 8, 8 / track.width + 8 * abs(track.rho) * track.width
@@ -73,6 +73,7 @@ def _consider(track: Record, other: Record, code: int, gap: float, distance: flo
     if leak > 0.01 * track.noise / effective_samples(track) and track.neighbour_count < MOST_NEIGHBOURS:
         track.neighbours[track.neighbour_count] = code
         track.neighbour_count += 1
+        track.leak_power += leak
 
 
 @kernel

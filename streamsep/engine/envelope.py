@@ -28,7 +28,7 @@ NOISE_SHARE = np.array([math.comb(2 * n, n) / 4**n for n in range(MOMENTS)])
 _BREAK_EVEN = np.array([0, 1, 2.33, 1.8, 3.06])
 """The power, over its noise, at which keeping a term lowers the mean square error. Terms two apart share noise."""
 _ROOTS = np.sqrt(np.arange(MOMENTS + 1.0))
-_CAUTION = 1.0
+_CAUTION = 1.3
 _SURPRISE = 0.3
 """A term that jumps is believed at once, at this share of its power, before its running mean catches up."""
 _MEMORY_LOOKS = 2.0
@@ -42,9 +42,11 @@ _FADED = 0.03
 _USUAL_LOOKS = 1.5
 _JERK_LOOKS = 0.5
 _JERK_SQUARE_LOOKS = 4.0
+_OMEGA_LOOKS = 0.5
+_OMEGA_RETURN = 0.7
 _RHO_LOOKS = 3.0
 _RETURN = 2.0
-_FADING = 0.25
+_FADING = 0.5
 _JERK_NOISE = 0.6
 _JERK_TRUST = 0.7
 _JERK_GAIN = 0.1
@@ -221,15 +223,20 @@ def remember(track: Record, plan: Record) -> None:
     track.bend += fast * (pair_density(track, 3) - track.bend)
     track.rough += fast * (pair_density(track, 5) - track.rough)
     if track.time <= track.seen_at:
-        track.usual_rho = track.next_rho
+        track.usual_omega, track.usual_rho = track.next_omega, track.next_rho
     else:
         step = new_looks(track)
         track.jerk += step / (_JERK_LOOKS + step) * ((track.next_rho - track.last_rho) / track.hop - track.jerk)
         track.jerk_square += _gain(track, _JERK_SQUARE_LOOKS) * (track.jerk**2 - track.jerk_square)
         # What a fading mode does in its last moments says little about where it will come back.
         faded = max(0.0, 1 - power(track.hermite[0]) / (_FADING * track.usual_power))
-        track.usual_rho += (1 - faded) * step / (_RHO_LOOKS + step) * (track.next_rho - track.usual_rho)
-        track.next_rho += min(1.0, _RETURN * step * faded) * (track.usual_rho - track.next_rho)
+        follow = min(1.0, power(track.hermite[0]) / track.usual_power) * step
+        back = min(1.0, _RETURN * step * faded)
+        track.usual_omega += track.usual_rho * track.hop
+        track.usual_omega += follow / (_OMEGA_LOOKS + follow) * (track.next_omega - track.usual_omega)
+        track.usual_rho += follow / (_RHO_LOOKS + follow) * (track.next_rho - track.usual_rho)
+        track.next_rho += back * (track.usual_rho - track.next_rho)
+        track.next_omega += _OMEGA_RETURN * back * clip(track.usual_omega - track.next_omega, -1 / track.width, 1 / track.width)
         track.jerk *= 1 - faded
         swell = (
             track.weights[1, 0] * (track.hermite[1] * _direction(track).conjugate()).real * plan.frame / track.width

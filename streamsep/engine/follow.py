@@ -18,11 +18,11 @@ from streamsep.engine.survey import noise_floor
 from streamsep.engine.tracks import CANDIDATE, CONFIRMED, DEGREE, FREE, SOUNDING, TREND
 from streamsep.engine.width import choose_width, narrow_at_once, needed_reach, next_tick
 
-_PASSES = 3.0
-_SWEEPS = 3.0
+_PASSES = 3
+_FAINT = (0.0, 1e-6, 1e-3)
 _OFF_RIDGE = 0.3
 """Radians across the window by which a prediction may miss before the instant is measured again."""
-_REACH_MARGIN = 0.7
+_REACH_MARGIN = 0.5
 _PRECISION = 1e-5
 """No track counts on less noise than this share of the frame's loudest sample."""
 
@@ -58,7 +58,7 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
         level = power(track.envelope[0]) if track.state != FREE else 0.0
         first, second = max(first, level), max(second, min(first, level))
     least_noise = (_PRECISION * info.peak) ** 2
-    for attempt in range(int(_PASSES)):
+    for attempt in range(_PASSES):
         if info.has_gaps:
             fill_gaps(frame, tracks)
         for row in range(len(tracks)):
@@ -68,10 +68,11 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
                 track.loudest = second if power(track.envelope[0]) >= first else first
                 measure(track, frame, min(plan.ahead, int((needed_reach(track) + _REACH_MARGIN) * track.width)))
                 find_neighbours(tracks, row, plan)
-        for sweep in range(int(_SWEEPS)):
+        for sweep in range(len(_FAINT)):
             for row in range(len(tracks)):
                 track = tracks[row]
-                if not track.settled and (sweep == 0 or track.neighbour_count):
+                # Each sweep takes the error in the leak down by a large factor, so a faint leak needs only one.
+                if not track.settled and (sweep == 0 or track.leak_power > _FAINT[sweep] * power(track.envelope[0])):
                     sum_leaks(tracks, row, plan)
                     expand(track)
                     fit(track, plan, least_noise)
@@ -81,7 +82,7 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
                 track.settled = True
                 continue
             missed = steer(track, plan) > _OFF_RIDGE
-            if attempt + 1 < int(_PASSES) and track.state != CANDIDATE and (narrow_at_once(track, plan) or missed):
+            if attempt + 1 < _PASSES and track.state != CANDIDATE and (narrow_at_once(track, plan) or missed):
                 track.omega, track.rho, track.width = track.next_omega, track.next_rho, track.next_width
                 for m in range(1, DEGREE + 1):
                     track.envelope[m] = 0

@@ -9,12 +9,12 @@ import numpy as np
 from numpy import float32
 
 from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.octaves import MARGIN, OCTAVES, fill_octaves
 from streamsep.engine.ring import Ring, position
 
-LANES = 16
-"""Sums are padded to a multiple of this, so that vector loops leave no scalar remainder."""
 _ROUNDING = 1e-9
 """A signal this far below its own offset is taken as flat."""
+_RIM_SHARE = 80
 _SLOPE_CAUTION = 3e-5
 _LEAST_WEIGHT = 1e-3
 
@@ -22,8 +22,8 @@ FRAME = np.dtype(
     [
         ("end", "i8"),  # The frame's last analysis instant.
         ("now", "i8"),  # The instant being analysed.
-        ("first", "i8"),  # The absolute index of samples[:, 0].
-        ("unit", "f8"),  # What 1.0 in `samples` stands for; a power of two, so that results scale exactly.
+        ("first", "i8"),  # The absolute index of the first sample.
+        ("unit", "f8"),  # What 1.0 in `octaves` stands for; a power of two, so that results scale exactly.
         ("peak", "f8"),
         ("unexplained", "f8"),  # The power of the strongest ridge, in or out of the band, that no track follows.
         ("level", "c16"),  # The straight line taken out, at `end`.
@@ -31,6 +31,7 @@ FRAME = np.dtype(
         ("alert_until", "i8"),  # Until then every survey runs at its full rate.
         ("rows", "i8"),  # No track lies beyond this many rows of the table.
         ("deaths", "i8"),  # So far in this frame.
+        ("octave_count", "i8"),
         ("has_gaps", "?"),
     ],
     align=True,
@@ -38,7 +39,9 @@ FRAME = np.dtype(
 
 
 class Frame(NamedTuple):
-    samples: Array
+    octaves: Array
+    """The samples, by octave and plane, after a margin."""
+    scratch: Array
     present: Array
     weights: Array
     """The window under which the straight line is fitted."""
@@ -50,7 +53,8 @@ def make_frame(plan: Record) -> Frame:
     weights = np.exp(-0.5 * np.linspace(-4, 4, size) ** 2)
     info = np.zeros(1, FRAME)
     info["alert_until"] = 2 * plan.latency
-    return Frame(np.zeros((plan.planes, size + LANES), float32), np.zeros(size, np.bool_), weights, info)
+    octaves = np.zeros((OCTAVES, plan.planes, size + 3 * MARGIN), float32)
+    return Frame(octaves, np.zeros((2, size + MARGIN), float32), np.zeros(size, np.bool_), weights, info)
 
 
 @kernel
@@ -81,11 +85,16 @@ def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
     info.unit = math.ldexp(1.0, math.frexp(info.peak)[1])
 
     for plane in range(plan.planes):
-        values, out, scale = ring.values[plane, at:], frame.samples[plane], 1 / info.unit
+        values, out, scale = ring.values[plane, at:], frame.octaves[0, plane, MARGIN:], 1 / info.unit
         slope = info.slope.imag if plane else info.slope.real
         start = (info.level.imag if plane else info.level.real) - slope * origin
         for i in range(size):
             out[i] = (values[i] - (start + slope * np.int32(i))) * scale * frame.present[i]
+    # Gaps are filled in later, in octave 0 alone. And the filter blurs the frame's rim, which must stay a small part.
+    info.octave_count = 1
+    while not info.has_gaps and info.octave_count < OCTAVES and plan.ahead >= _RIM_SHARE << info.octave_count:
+        info.octave_count += 1
+    fill_octaves(frame.octaves, size, info.octave_count, frame.scratch)
 
 
 @kernel

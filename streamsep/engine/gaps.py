@@ -8,6 +8,7 @@ from numpy import float32
 from streamsep.engine.approx import CHUNK, chirp_in_turns, cos_sin
 from streamsep.engine.frame import Frame
 from streamsep.engine.jit import Array, Record, counter, kernel
+from streamsep.engine.octaves import MARGIN
 from streamsep.engine.tracks import FREE, TREND
 
 _PREDICTION_WIDTHS = 6.0
@@ -19,8 +20,8 @@ def fill_gaps(frame: Frame, tracks: Array) -> None:
     while at < size:
         stop = at
         while stop < size and not frame.present[stop]:
-            for plane in range(len(frame.samples)):
-                frame.samples[plane, stop] = 0
+            for plane in range(frame.octaves.shape[1]):
+                frame.octaves[0, plane, MARGIN + stop] = 0
             stop += 1
         if stop > at:
             for track in tracks:
@@ -31,7 +32,7 @@ def fill_gaps(frame: Frame, tracks: Array) -> None:
 
 @kernel
 def _add_prediction(frame: Frame, track: Record, start: int, stop: int) -> None:
-    info, planes = frame.info[0], len(frame.samples)
+    info, planes = frame.info[0], frame.octaves.shape[1]
     centre, reach = track.time - info.first, int(_PREDICTION_WIDTHS * track.width)
     start, stop = max(start, centre - reach), min(stop, centre + reach + 1)
     value = track.envelope[0] * ((2 if planes == 1 and track.state != TREND else 1) / info.unit)
@@ -40,7 +41,7 @@ def _add_prediction(frame: Frame, track: Record, start: int, stop: int) -> None:
             (float32(value.imag), float32(-value.real)) if plane else (float32(value.real), float32(value.imag))
         )
         for first in range(start, stop, CHUNK):
-            out = frame.samples[plane, first : min(first + CHUNK, stop)]
+            out = frame.octaves[0, plane, MARGIN + first : MARGIN + min(first + CHUNK, stop)]
             phase = chirp_in_turns(track.omega, track.rho, float(first - centre))
             for i in range(len(out)):
                 t = float32(np.int32(i))

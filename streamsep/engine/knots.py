@@ -23,14 +23,16 @@ KNOT = np.dtype(
         ("omega", "f8"),  # The carrier, in radians per input sample.
         ("value", "c16"),  # The analytic signal.
         ("slope", "c16"),  # Its derivative per input sample, less the carrier's turning.
+        ("firmness", "f8"),  # How far its phase can be trusted, from 0 to 1.
         ("is_first", "?"),
         ("is_last", "?"),
     ],
     align=True,
 )
 COUNTS = np.dtype([("knots", "i8"), ("ids", "i8"), ("sources", "i8"), ("origin", "i8")])
-_SLOPE_DOUBT = 0.1
-_NULL_DOUBT = 0.01
+_SLOPE_DOUBT = 0.5
+_NULL_DOUBT = 0.05
+_PHASE_DOUBT = 5.0
 _FADE = 1.0
 """A mode's output fades as its power sinks to this many times the noise."""
 
@@ -88,6 +90,7 @@ def log_instant(log: Log, track: Record, row: int, plan: Record, time: int, near
 
     # Near a null the phase turns wildly, and the carrier is the better frequency.
     doubt = 2 * noise + _SLOPE_DOUBT * power(track.envelope[1]) + _NULL_DOUBT * track.usual_power
+    knot.firmness = power(value) / (power(value) + _PHASE_DOUBT * (doubt + track.rough / effective_samples(track)))
     offset = clip((slope * value.conjugate()).imag / (power(value) + doubt), -1 / track.width, 1 / track.width)
     omega = carrier + (offset if audible > 0 else 0.0)
     instant.frequency, instant.chirp_rate = omega * rate / TAU, track.next_rho * rate * rate / TAU

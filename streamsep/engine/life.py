@@ -7,16 +7,19 @@ import math
 from streamsep.engine.approx import clip, power
 from streamsep.engine.envelope import clarity, new_looks
 from streamsep.engine.jit import Array, Record, kernel
-from streamsep.engine.tracks import CONFIRMED, FREE, SOUNDING, effective_samples
+from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, effective_samples
 
 _CLARITY_WORTH = 0.4
 """Clarity is a signal-to-noise ratio from very few samples, so it counts for less than one over the floor."""
-_CLARITY_ALONE = 0.05
+_CLARITY_ALONE = 0.1
 """Among close modes the floor is overrated, so great clarity is enough by itself."""
 _INSIDE_WORTH = 0.5
 _CONFIRM = 26.0
+_LEAST_CONFIRM = 8.0
 _NOISE_LIKENESS = 4.0
 """What a track that follows the peaks of noise gains per look, with a margin."""
+_SERIES_EVIDENCE = 6.0
+_SERIES_SLACK = 0.3
 _GIVE_UP = 2.0
 _AUDIBLE = 4.0
 _QUIET = 4.0
@@ -48,19 +51,41 @@ def likeness(track: Record) -> float:
 @kernel
 def judge(track: Record) -> None:
     """Confirm a candidate, or give it up."""
-    if track.evidence >= max(_CONFIRM - track.vouched, 0.3 * _CONFIRM):
+    if track.evidence >= max(_CONFIRM - track.vouched, _LEAST_CONFIRM):
         track.state, track.credit = CONFIRMED, _FIRST_CREDIT * track.width
     elif track.evidence < _GIVE_UP and track.time > track.seen_at:
         track.state = FREE
 
 
 @kernel
+def vouch_for_series(tracks: Array) -> None:
+    """Three likely tracks at 1, 2 and 3 times a frequency confirm each other. Noise seldom lines up so."""
+    for track in tracks:
+        if track.state == CANDIDATE and track.evidence >= _SERIES_EVIDENCE and not track.host:
+            second, third = _likely_at(tracks, track, 2.0), _likely_at(tracks, track, 3.0)
+            if second and third:
+                for member in (track, tracks[second], tracks[third]):
+                    member.vouched = _CONFIRM
+
+
+@kernel
+def _likely_at(tracks: Array, track: Record, order: float) -> int:
+    for row in range(1, len(tracks)):
+        other = tracks[row]
+        near = abs(other.next_omega - order * track.next_omega) * track.width < _SERIES_SLACK * order
+        if near and other.state >= CANDIDATE and other.evidence >= _SERIES_EVIDENCE and other.quiet_for == 0:
+            return row
+    return 0
+
+
+@kernel
 def weigh_candidate(track: Record) -> None:
     """Sum the evidence along a candidate's past, so that a mode too weak for one window is found by several."""
-    if track.time <= track.seen_at:
-        track.evidence = max(track.evidence, likeness(track))
-    else:
-        track.evidence += new_looks(track) * (likeness(track) - _NOISE_LIKENESS)
+    now = likeness(track)
+    if track.time > track.seen_at:
+        track.evidence += new_looks(track) * (now - _NOISE_LIKENESS)
+    if track.time <= track.seen_at or now > 2 * _NOISE_LIKENESS:
+        track.evidence = max(track.evidence, now)
     judge(track)
 
 

@@ -67,7 +67,7 @@ def _load_entry(name: str) -> Callable[..., Any]:
         entry(state, np.empty(0), 0)
     else:
         spans, instants = np.empty((0, SPAN_FIELDS), np.int64), np.empty(0, INSTANT)
-        entry(state, spans, np.empty((3, 0)), instants, np.empty((2, 0)), np.empty(0, bool), 0)
+        entry(run.outlet_of(state), spans, np.empty((3, 0)), instants, np.empty((2, 0)), np.empty(0, bool), 0)
     return entry.get_overload(entry.signatures[0])
 
 

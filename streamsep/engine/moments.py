@@ -12,10 +12,13 @@ import numpy as np
 from numpy import float32
 
 from streamsep.engine.approx import CHUNK, chirp_in_turns, cos_sin, gaussian
-from streamsep.engine.frame import LANES, Frame
+from streamsep.engine.frame import Frame
 from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.octaves import MARGIN, lowest_octave
 from streamsep.engine.tracks import MOMENTS
 
+_LANES = 16
+"""Sums are padded to a multiple of this, so that vector loops leave no scalar remainder."""
 _ROOT_TAU = math.sqrt(2 * math.pi)
 
 
@@ -25,16 +28,18 @@ def measure(track: Record, frame: Frame, reach: int) -> None:
     info, moments = frame.info[0], track.moments
     for n in range(MOMENTS):
         moments[n] = 0
-    centre, step, edge = track.time - info.first, 1 / track.width, (reach + 0.5) / track.width
-    scale = info.unit / (_ROOT_TAU * track.width)
-    for plane in range(len(frame.samples)):
-        for offset in range(-reach, reach + 1, CHUNK):
-            count = min(CHUNK, (reach - offset + LANES) // LANES * LANES)
-            samples = frame.samples[plane, centre + offset : centre + offset + count]
-            phase = chirp_in_turns(track.omega, track.rho, float(offset))
-            window = float32(offset * step), float32(step), float32(edge)
-            add_sums(moments, samples, window, phase, scale * (1j if plane else 1 + 0j))
-    _restore_tails(moments, edge)
+    octave = lowest_octave(track.omega, track.rho, track.width, info.octave_count)
+    centre, stride = track.time - info.first, 1 << octave
+    first, last = (centre - reach + stride - 1) >> octave, (centre + reach) >> octave
+    step, scale = stride / track.width, stride * info.unit / (_ROOT_TAU * track.width)
+    for plane in range(frame.octaves.shape[1]):
+        for start in range(first, last + 1, CHUNK):
+            count, offset = min(CHUNK, (last - start + _LANES) // _LANES * _LANES), start - centre / stride
+            samples = frame.octaves[octave, plane, MARGIN + start : MARGIN + start + count]
+            phase = chirp_in_turns(track.omega * stride, track.rho * stride * stride, offset)
+            window = float32(offset * step), float32(step), float32((reach + 0.5) / track.width)
+            add_sums(moments, samples, window, phase, complex(0, scale) if plane else complex(scale, 0))
+    _restore_tails(moments, 0.5 * (last - first + 1) * step)
 
 
 @kernel

@@ -13,8 +13,9 @@ from streamsep.engine.follow import predict, record, solve
 from streamsep.engine.frame import Frame, load_frame, make_frame
 from streamsep.engine.jit import Array, entry
 from streamsep.engine.knots import Log, has_room, make_log, restart
+from streamsep.engine.life import vouch_for_series
 from streamsep.engine.plan import SHARED, TICKS, make_plan
-from streamsep.engine.ring import Rings, decimate, make_rings, receive, room
+from streamsep.engine.ring import Ring, Rings, decimate, make_rings, receive, room
 from streamsep.engine.sources import group, make_sources
 from streamsep.engine.survey import Survey, is_due, make_survey
 from streamsep.engine.synthesis import Output, count_output, synthesise
@@ -31,6 +32,20 @@ class State(NamedTuple):
     tracks: Array
     sources: Array
     log: Log
+
+
+class Outlet(NamedTuple):
+    """The part of the state that `deliver` needs. Each array passed from Python costs time on every call."""
+
+    raw: Ring
+    cursors: Array
+    tracks: Array
+    log: Log
+    fs: float
+
+
+def outlet_of(state: State) -> Outlet:
+    return Outlet(state.rings.raw, state.rings.cursors, state.tracks, state.log, float(state.plan["fs"][0]))
 
 
 @functools.lru_cache(maxsize=1)
@@ -80,6 +95,7 @@ def advance(state: State, block: Array, end: int) -> tuple[int, int, int, int, i
                 solve(live, frame, plan)
                 record(live, frame, log, plan, tick, sigma)
         group(tracks[: info.rows], state.sources, log.counts[0], plan, info.end)
+        vouch_for_series(tracks[: info.rows])
         info.end += plan.frame
     stop = min(max(info.end - plan.frame, 0) * plan.decimation, end)
     if stop <= cursors.delivered:
@@ -89,10 +105,10 @@ def advance(state: State, block: Array, end: int) -> tuple[int, int, int, int, i
 
 
 @entry
-def deliver(state: State, spans: Array, curves: Array, instants: Array, rest: Array, missing: Array, end: int) -> None:
+def deliver(outlet: Outlet, spans: Array, curves: Array, instants: Array, rest: Array, missing: Array, end: int) -> None:
     """Fill arrays of the sizes that `advance` gave."""
-    cursors, log, out = state.rings.cursors[0], state.log, Output(spans, curves, instants, rest, missing)
+    cursors, log, out = outlet.cursors[0], outlet.log, Output(spans, curves, instants, rest, missing)
     start = log.counts[0].origin + cursors.delivered
     cursors.delivered += len(missing)
-    synthesise(out, log, state.rings.raw, state.plan[0].fs, start, cursors.delivered == end)
-    restart(log, state.tracks)
+    synthesise(out, log, outlet.raw, outlet.fs, start, cursors.delivered == end)
+    restart(log, outlet.tracks)

@@ -51,6 +51,7 @@ _LINGER_LATENCIES = 1.5
 _GUIDE = 0.5
 _GUIDE_SNR = 60.0
 _GUIDE_ROUGH = 1.0
+_VOUCHERS = 2.0
 _HARMONIC_EVIDENCE = 6.0
 
 
@@ -185,7 +186,7 @@ def _vouch(candidate: Record, sources: Array) -> None:
     """A candidate that stands where a rich sound lacks a harmonic is more likely to be real."""
     best = 0.0
     for source in sources:
-        if source.id >= 0 and source.members >= 3:
+        if source.id >= 0 and source.members >= _VOUCHERS:
             best = max(best, _fit(candidate.next_omega, source.omega, candidate.width))
     candidate.vouched = _HARMONIC_EVIDENCE * best
 

@@ -13,6 +13,7 @@ from streamsep.engine.fft import Fft, make_fft, power_spectrum
 from streamsep.engine.floor import CELL, floor_at, make_cells, update_cells
 from streamsep.engine.frame import Frame
 from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.octaves import MARGIN
 from streamsep.engine.plan import TICKS
 from streamsep.engine.tracks import CANDIDATE, omega_at
 
@@ -109,7 +110,7 @@ def is_due(rungs: Array, index: int, tick: int, frames: int, alert: bool) -> boo
 def take_spectrum(survey: Survey, rung: Record, frame: Frame, time: int) -> None:
     """Fill `spectrum` for the window centred on `time`."""
     first, taper = time - frame.info[0].first - rung.reach, survey.tapers[rung.taper : rung.taper + 2 * rung.reach]
-    power_spectrum(survey.spectrum, survey.fft, frame.samples, first, taper, rung.points)
+    power_spectrum(survey.spectrum, survey.fft, frame.octaves[0], MARGIN + first, taper, rung.points)
 
 
 @kernel

@@ -14,7 +14,6 @@ from streamsep.engine.knots import TREND_ID, Log
 from streamsep.engine.ring import Ring, position
 
 SPAN_FIELDS = 8
-_STEADINESS = 2.0
 
 
 class Output(NamedTuple):
@@ -103,7 +102,7 @@ def _frequency_bulge(left: Record, right: Record, length: int, mean_omega: float
     if slip.real <= 0:
         return 0.0
     most = 0.1 * abs(mean_omega)
-    return clip(math.atan(slip.imag / slip.real) * (slip.real / mean) ** _STEADINESS / length, -most, most)
+    return clip(math.atan(slip.imag / slip.real) * (slip.real / mean) ** 2 * left.firmness * right.firmness / length, -most, most)
 
 
 @kernel

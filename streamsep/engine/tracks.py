@@ -52,6 +52,7 @@ TRACK = np.dtype(
         ("beat", "f8"),  # How much of the time its amplitude has been changing within a frame.
         ("last_rho", "f8"),
         ("usual_rho", "f8"),
+        ("usual_omega", "f8"),
         # Life.
         ("evidence", "f8"),
         ("credit", "f8"),  # How long it may still coast.
@@ -66,6 +67,7 @@ TRACK = np.dtype(
         # Neighbours: rows of this table, or ~row for a row's negative-frequency image.
         ("neighbours", "i8", MOST_NEIGHBOURS),
         ("neighbour_count", "i8"),
+        ("leak_power", "f8"),  # A bound on what they add to any term.
         ("overlap", "f8"),
         ("gap", "f8"),  # To the nearest neighbour that matters.
         ("loudest", "f8"),  # The power of the strongest other track.

@@ -34,7 +34,7 @@ _HOP_WIDTHS = 1.2
 _SUDDEN = 30.0
 _SUDDEN_LEAST = 1.4
 _SUDDEN_OVER_ROUGH = 1.3
-_ROOMY = 0.125
+_ROOMY = 0.15
 """Below this share of the latency, a window narrows only for modulation of one kind."""
 _ROOMY_MARGIN = 0.2
 _ONE_KIND = 3.0

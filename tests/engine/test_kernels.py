@@ -1,5 +1,7 @@
 """The kernels against `theory` and NumPy."""
 
+import functools
+
 import numba
 import numpy as np
 import pytest
@@ -7,20 +9,27 @@ import signals
 from making import TAU, errors, mix, noise, rms, run, strongest
 
 from streamsep import theory
-from streamsep.engine import approx, crosstalk, fft, moments, width
+from streamsep.engine import approx, crosstalk, fft, moments, octaves, width
 from streamsep.engine.run import make_state
 from streamsep.settings import resolve
 
 
+@functools.cache
+def _wrapped(kernel):
+    return numba.njit(lambda packed: kernel(*packed))
+
+
 def call(kernel, *arguments):
     """Kernels have no Python wrapper of their own."""
-    return numba.njit(lambda packed: kernel(*packed))(arguments)
+    return _wrapped(kernel)(arguments)
 
 
 def measured(x, omega, rho, samples):
     """A track whose moments have been measured at the middle of `x`, in a table with a second row."""
     state = make_state(1.0, resolve(1.0, latency=800, fmin=0.01))
-    state.frame.samples[0, : len(x)], state.frame.info["unit"] = x, 1
+    frame = state.frame
+    frame.octaves[0, 0, octaves.MARGIN :][: len(x)], frame.info["unit"], frame.info["octave_count"] = x, 1, 4
+    call(octaves.fill_octaves, frame.octaves, len(x), 4, frame.scratch)
     track = state.tracks[1]
     track["time"], track["omega"], track["rho"], track["width"] = len(x) // 2, omega, rho, samples
     call(moments.measure, track, state.frame, int(5.8 * samples))
@@ -37,8 +46,9 @@ def test_the_polynomials_are_accurate():
     np.testing.assert_allclose(np.transpose(evaluate(points)), exact, atol=1e-5)
 
 
-def test_moment_zero_is_the_cwlt():
-    x, frequency, sigma = noise(1201), 0.11, 9.0
+@pytest.mark.parametrize("frequency", [0.3, 0.11, 0.05, 0.02], ids=lambda f: f"{f} of the rate")
+def test_moment_zero_is_the_cwlt(frequency):
+    x, sigma = noise(1201), 80 * frequency
     expected = theory.cwlt(x, 1.0, [frequency], sigma)[0, 600]
     assert measured(x, TAU * frequency, 0, sigma / frequency)[1]["moments"][0] == pytest.approx(expected, abs=1e-5)
 
