@@ -96,7 +96,12 @@ def bare_kernels(case):
 
 def synthetic():
     case = signals.make("vibrato")
-    runs = streaming(case.x, FS, **AUDIO), loris(case.x, FS, 200), bare_kernels(case), streaming(case.x, FS, 32, **AUDIO)
+    runs = (
+        streaming(case.x, FS, **AUDIO),
+        loris(case.x, FS, 200),
+        bare_kernels(case),
+        streaming(case.x, FS, 32, **AUDIO),
+    )
     ours, theirs, bare, small = best_times(*runs, repeats=12)
     for name, seconds in (("streamsep", ours), ("Loris", theirs), ("the bare kernels", bare)):
         row(f"vibrato: {name}", 2 / seconds, "x real time", at_least=30 if name == "streamsep" else None)
@@ -130,7 +135,9 @@ def scaling():
 
 
 def spikes():
-    x = np.tile(signals.make("notes-30dB").x, 10) + np.tile(signals.make("vibrato").x * (np.arange(96_000) < 60_000), 15)
+    x = np.tile(signals.make("notes-30dB").x, 10) + np.tile(
+        signals.make("vibrato").x * (np.arange(96_000) < 60_000), 15
+    )
     times = np.full(len(x) // 256, np.inf)
     for _ in range(3):  # The work is the same each time, so a block's least time leaves out the machine's hiccups.
         separator = streamsep.Separator(FS, **AUDIO)
@@ -138,7 +145,11 @@ def spikes():
             began = time.thread_time()
             separator.process(x[256 * index : 256 * (index + 1)])
             times[index] = min(times[index], time.thread_time() - began)
-    row("blocks of 256: 99.9th percentile of CPU time over duration", np.percentile(times, 99.9) * FS / 256, at_most=0.25)
+    row(
+        "blocks of 256: 99.9th percentile of CPU time over duration",
+        np.percentile(times, 99.9) * FS / 256,
+        at_most=0.25,
+    )
 
 
 def threads():
@@ -175,7 +186,12 @@ def vectors():
     spectrum(np.zeros(65, "f4"), fft.make_fft(64), np.zeros((1, 64), "f4"), 0, np.ones(64, "f4"), 64)
     for loop in (moments.add_sums, synthesis.oscillate, fft.butterflies):
         lanes = re.findall(r"fmul [a-z ]*<(\d+) x float>", loop.inspect_llvm(loop.signatures[0]))
-        row(f"{loop.__name__}: vector width in the generated code", max(map(int, lanes), default=1), "floats", at_least=4)
+        row(
+            f"{loop.__name__}: vector width in the generated code",
+            max(map(int, lanes), default=1),
+            "floats",
+            at_least=4,
+        )
 
 
 def file_memory():

@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from streamsep.engine.approx import TAU, clip, power
-from streamsep.engine.envelope import clarity, expand, steer
+from streamsep.engine.course import steer
+from streamsep.engine.envelope import clarity, expand
 from streamsep.engine.floor import broad_floor
 from streamsep.engine.frame import Frame, missing_share
-from streamsep.engine.identity import is_inside, may_be_two
-from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.identity import find_host, is_inside, may_be_two
+from streamsep.engine.jit import Array, Record, entry, kernel
 from streamsep.engine.life import judge, least_welcome, likeness
 from streamsep.engine.moments import measure
 from streamsep.engine.survey import Survey, rung_floor, strongest_free, take_spectrum, update_floor
@@ -23,24 +24,28 @@ from streamsep.engine.tracks import (
     SAMPLES_PER_WIDTH,
     SOUNDING,
     effective_samples,
+    leave_source,
     omega_at,
 )
 
 _PEAK_OVER_FLOOR = 8.0
 _PEAK_OVER_BURST = 6.0
-_BURST_SHARE = 0.6
+_BURST_SHARE = 0.55
 """How far the floor of one spectrum is trusted beside the running one."""
 _ALERT = 15.0
+"""An unexplained peak this far over the floor sets all surveys to their full rate."""
 _GROWN = 1.5
 _RANGE = 1e-7
 """A peak this far below the frame's loudest sample, in power, may be a side lobe or rounding."""
-_EXPLAINED = 2.0
+_EXPLAINED = 2.1
 """A peak this near a mode, in radians per width, is that mode."""
 _EXPLAINED_QUIET = 0.8
+"""A coasting mode explains less, so that the next note can be born beside it."""
+# A probe stops once it moves by fewer radians than this, or has less clarity than this.
 _SETTLED = 0.15
 _HOPELESS = 2.0
 _LEAST_CLARITY = 4.0
-_WIDE_PREFERENCE = 3.0
+_WIDE_PREFERENCE = 3.5
 """A narrow window may see two modes as one, so it needs this much more evidence to overrule a wide one."""
 _LEAST_RADIANS = 1.8
 _MOST_MISSING = 0.38
@@ -48,7 +53,7 @@ _MOST_CURVE = 0.4
 """The envelope's curvature, over its level, beyond which a peak is a pulse shorter than the window."""
 
 
-@kernel
+@entry
 def look_for_births(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: Record, tick: int) -> None:
     """Survey the band at one width, and start a candidate at each new peak."""
     info = frame.info[0]
@@ -96,6 +101,7 @@ def _try_peak(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: R
     row = _free_row(tracks, level) if spectrum[k] > _PEAK_OVER_BURST * floor else 0
     if row:
         _start(tracks[row], omega, floor * unit, rung.width, time, info.now, tick)
+        tracks[row].is_cut = rung.was_cut
         if _probe(tracks[row], frame, plan, rung.reach):
             info.rows = max(info.rows, row + 1)
             _admit(tracks[: info.rows], row)
@@ -152,12 +158,9 @@ def _start(track: Record, omega: float, floor: float, width: float, time: int, n
     track.width = track.next_width = track.hop = width
     track.next_omega, track.next_rho, track.floor, track.noise = omega, 0.0, floor, floor
     track.looks = track.quiet_for = track.merged_for = track.overlap = track.bend = track.rough = 0.0
-    track.beat = track.jerk = track.jerk_square = track.usual_power = 0.0
-    track.group, track.vouched = -1, 0.0
-    for n in range(len(track.affinity)):
-        track.affinity[n] = math.nan
-    track.host, track.steady_since = 0, time
-    track.leaving, track.last_knot, track.source, track.fundamental = False, -1, -1, math.nan
+    track.jerk = track.jerk_square = track.usual_power = 0.0
+    track.steady_since, track.wobble, track.vouched, track.leaving, track.last_knot = time, 0.0, 0.0, False, -1
+    leave_source(track)
     for n in range(MOMENTS):
         track.leak[n] = 0
     for n in range(DEGREE + 1):
@@ -199,16 +202,16 @@ def _admit(tracks: Array, row: int) -> None:
     new = tracks[row]
     if _explained(tracks, new.next_omega, new.time, new.width, new.usual_power):
         return
-    for index in range(1, len(tracks)):
-        if is_inside(tracks[index], new.next_omega, new.time, new.width, new.usual_power):
-            new.host = index
+    find_host(tracks, new)
     new.evidence = likeness(new)
     for other in tracks:
         apart = abs(omega_at(other, new.time) - new.next_omega)
         if other.state == CANDIDATE and apart * min(new.width, other.width) < _EXPLAINED:
-            if other.evidence * (_WIDE_PREFERENCE if other.width > 1.4 * new.width else 1.0) >= new.evidence:
+            wider = other.width > 1.4 * new.width
+            if other.evidence * (_WIDE_PREFERENCE if wider else 1.0) >= new.evidence:
                 return
-            other.state = FREE
+            if not wider:  # A wider one stays, in case the newcomer turns out to hold two modes.
+                other.state = FREE
     new.state = CANDIDATE
     if not new.host:
         judge(new)

@@ -10,14 +10,22 @@ import numpy as np
 from streamsep.engine.approx import TAU, power
 from streamsep.engine.identity import is_inside
 from streamsep.engine.jit import Array, Record, kernel
-from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, MOST_NEIGHBOURS, TREND, effective_samples
+from streamsep.engine.tracks import (
+    CANDIDATE,
+    DEGREE,
+    FREE,
+    MOMENTS,
+    MOST_NEIGHBOURS,
+    TREND,
+    ZONE,
+    noise_power,
+)
 
-_ZONE = math.sqrt(2 * math.log(8))
-"""Half a zone, in radians per width: 2πα for the paper's τ₀ = 1/8."""
 _NARROWEST_NEIGHBOUR = 0.3
 """A neighbour with a window narrower than this share of ours has no model that holds across ours."""
 _MODEL_STRETCH = 1.4
 _RIVAL = 0.03
+"""A candidate with more than this share of a neighbour's power distorts that neighbour's envelope."""
 _MATTERS = 0.003
 """A neighbour with less than this share of a track's power does not cramp its envelope or its width."""
 
@@ -35,27 +43,26 @@ def find_neighbours(tracks: Array, row: int, plan: Record) -> None:
     """List the tracks that leak into this one, and note how near the nearest is."""
     track = tracks[row]
     track.neighbour_count, track.overlap, track.gap, track.separated = 0, 0.0, math.inf, True
-    track.host, track.leak_power = 0, 0.0
-    own_zone = _ZONE * (1 / track.width + abs(track.rho) * track.width)
+    track.leak_power = 0.0
+    own_zone = ZONE * (1 / track.width + abs(track.rho) * track.width)
     edge = min(abs(track.omega), math.pi - abs(track.omega))
     images, far = plan.planes == 1 and edge * track.width < 8, 8 / track.width + 8 * abs(track.rho) * track.width
     for index in range(len(tracks)):
         other = tracks[index]
-        if other.state == FREE or (abs(other.omega - track.omega) - far) * other.width > _ZONE + 3 * abs(
+        if other.state == FREE or (abs(other.omega - track.omega) - far) * other.width > ZONE + 3 * abs(
             other.rho
         ) * other.width * max(other.width, 3 * track.width):
             continue
         if other.state == CANDIDATE and track.state != CANDIDATE:
             continue
         if track.state == CANDIDATE and is_inside(other, track.omega, track.time, track.width, track.usual_power):
-            track.host = index
             continue
         for side in range(2 if images and other.state != TREND else 1):
             if index == row and not side:
                 continue
             omega, rho = _offsets(track, other, side == 1)
             if other.state > CANDIDATE and not side:
-                track.separated &= abs(omega) >= own_zone + _ZONE * (1 / other.width + abs(other.rho) * other.width)
+                track.separated &= abs(omega) >= own_zone + ZONE * (1 / other.width + abs(other.rho) * other.width)
             spread = 1 + (rho * track.width**2) ** 2
             distance = (omega * track.width) ** 2 / spread
             if distance < 64 and other.width > _NARROWEST_NEIGHBOUR * track.width:
@@ -70,19 +77,19 @@ def _consider(track: Record, other: Record, code: int, gap: float, distance: flo
         track.overlap, track.gap = max(track.overlap, overlap), min(track.gap, gap)
     # The highest moment picks up distance³ / √720 times what the lowest does.
     leak = theirs * (overlap * (1 + distance**3 / 27)) ** 2
-    if leak > 0.01 * track.noise / effective_samples(track) and track.neighbour_count < MOST_NEIGHBOURS:
+    if leak > 0.01 * noise_power(track) and track.neighbour_count < MOST_NEIGHBOURS:
         track.neighbours[track.neighbour_count] = code
         track.neighbour_count += 1
         track.leak_power += leak
 
 
 @kernel
-def sum_leaks(tracks: Array, row: int, plan: Record) -> None:
+def sum_leaks(tracks: Array, row: int) -> None:
     """Fill `leak` with the moments that the neighbours' present models give under this track's window."""
     track = tracks[row]
     for n in range(MOMENTS):
         track.leak[n] = 0
-    for k in range(track.neighbour_count if plan.crosstalk else 0):
+    for k in range(track.neighbour_count):
         code = track.neighbours[k]
         add_leak(track, tracks[~code if code < 0 else code], code < 0)
 

@@ -18,13 +18,13 @@ _CELL_REACH = 14.0
 """Half a cell, in standard deviations of the window's spectrum."""
 _BROAD_REACH = 30.0
 _TOO_HIGH = 0.65
-_CLIFF_CAUTION = 0.4
+_CLIFF_CAUTION = 0.6
 _MEMORY = 16.0
 """Surveys over which a steady floor is averaged."""
 
 
 def make_cells(low: int, high: int, zero: int, resolution: float) -> Array:
-    """Overlapping cells across bins `low` to `high`. Near zero frequency, where noise is often steep, they are small."""
+    """Overlapping cells across bins `low` to `high`; small ones near zero frequency, where noise is often steep."""
     centres = [low]
     while centres[-1] < high:
         step = np.clip(0.5 * abs(centres[-1] - zero), 2 * resolution, _CELL_REACH * resolution)

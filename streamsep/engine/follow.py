@@ -5,21 +5,24 @@ from __future__ import annotations
 import math
 
 from streamsep.engine.approx import power, turn
+from streamsep.engine.course import expected_jerk, remember_course, steer
 from streamsep.engine.crosstalk import find_neighbours, sum_leaks
-from streamsep.engine.envelope import expand, expected_jerk, fit, remember, steer
+from streamsep.engine.envelope import expand, fit, remember
 from streamsep.engine.frame import Frame, missing_share
 from streamsep.engine.gaps import fill_gaps
-from streamsep.engine.identity import is_new_note, rejoin, split_host, yield_to_twin
-from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.identity import find_host, rejoin, split_host, yield_to_twin
+from streamsep.engine.jit import Array, Record, entry, kernel
 from streamsep.engine.knots import Log, log_instant, log_trend
 from streamsep.engine.life import age, find_room, is_audible, weigh_candidate
 from streamsep.engine.moments import measure
+from streamsep.engine.notes import is_new_note
 from streamsep.engine.survey import noise_floor
-from streamsep.engine.tracks import CANDIDATE, CONFIRMED, DEGREE, FREE, SOUNDING, TREND
+from streamsep.engine.tracks import CANDIDATE, CONFIRMED, DEGREE, FREE, SOUNDING, TREND, leave_source
 from streamsep.engine.width import choose_width, narrow_at_once, needed_reach, next_tick
 
 _PASSES = 3
 _FAINT = (0.0, 1e-6, 1e-3)
+"""For each sweep, the share of a track's power below which a leak is too faint to need it."""
 _OFF_RIDGE = 0.3
 """Radians across the window by which a prediction may miss before the instant is measured again."""
 _REACH_MARGIN = 0.5
@@ -49,7 +52,7 @@ def predict(tracks: Array, rungs: Array, cells: Array, time: int, tick: int) -> 
     return any_due
 
 
-@kernel
+@entry
 def solve(tracks: Array, frame: Frame, plan: Record) -> None:
     """Fit all due tracks together. Each pass measures again those that missed their ridge or need a narrower window."""
     info = frame.info[0]
@@ -71,9 +74,8 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
         for sweep in range(len(_FAINT)):
             for row in range(len(tracks)):
                 track = tracks[row]
-                # Each sweep takes the error in the leak down by a large factor, so a faint leak needs only one.
                 if not track.settled and (sweep == 0 or track.leak_power > _FAINT[sweep] * power(track.envelope[0])):
-                    sum_leaks(tracks, row, plan)
+                    sum_leaks(tracks, row)
                     expand(track)
                     fit(track, plan, least_noise)
         again = False
@@ -93,7 +95,7 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
             break
 
 
-@kernel
+@entry
 def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma: float) -> None:
     """Update each due track's memory, life and width, and log those that sound."""
     info = frame.info[0]
@@ -107,8 +109,11 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
             log_trend(log, track, info, plan)
         else:
             missing = missing_share(frame, track.time, min(plan.ahead, int(3 * track.width)))
-            remember(track, plan)
+            track.is_cut = missing > 0
+            remember_course(track)
+            remember(track)
             if track.state == CANDIDATE:
+                find_host(tracks, track)
                 weigh_candidate(track)
                 if track.state == CONFIRMED and track.host:
                     split_host(tracks, row)
@@ -117,7 +122,7 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
             if track.state == CONFIRMED:
                 rejoin(tracks, row, plan)
             yield_to_twin(tracks, row, plan)
-            _sound(tracks, row, log, plan, info, missing > 0)
+            _sound(tracks, row, log, plan, info)
             choose_width(track, plan, sigma)
         track.due = next_tick(track, plan, tick)
 
@@ -133,29 +138,24 @@ def _abandon(track: Record, plan: Record) -> None:
 
 
 @kernel
-def _sound(tracks: Array, row: int, log: Log, plan: Record, info: Record, near_edge: bool) -> None:
+def _sound(tracks: Array, row: int, log: Log, plan: Record, info: Record) -> None:
     track = tracks[row]
-    if (
-        track.state == CONFIRMED
-        and not track.leaving
-        and is_audible(track)
-        and find_room(tracks, row, plan, info.deaths)
-    ):
+    ready = track.state == CONFIRMED and not track.leaving and is_audible(track)
+    if ready and find_room(tracks, row, plan, info.deaths):
         track.state, track.id, track.steady_since = SOUNDING, log.counts[0].ids, track.time
         log.counts[0].ids += 1
         onset = max(0, info.end - plan.frame, track.time - max(1, int(track.hop)))
         if onset < track.time:
-            log_instant(log, track, row, plan, onset, near_edge)
+            log_instant(log, track, row, plan, onset)
     if track.state == SOUNDING:
-        log_instant(log, track, row, plan, track.time, near_edge)
+        log_instant(log, track, row, plan, track.time)
         log.knots[track.last_knot].is_last = track.leaving
         if is_new_note(track, plan) and not track.leaving:  # The chain ends, and another starts from the same knot.
             log.knots[track.last_knot].is_last, track.last_knot, track.id = True, -1, log.counts[0].ids
-            track.source, track.group, track.fundamental, track.born = -1, -1, math.nan, track.time
-            for n in range(len(track.affinity)):
-                track.affinity[n] = math.nan
+            track.born = track.time
+            leave_source(track)
             log.counts[0].ids += 1
-            log_instant(log, track, row, plan, track.time, near_edge)
+            log_instant(log, track, row, plan, track.time)
     if track.leaving:
         info.deaths += track.state == SOUNDING
         track.state = FREE

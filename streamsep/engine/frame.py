@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.jit import Array, Record, entry, kernel
 from streamsep.engine.octaves import MARGIN, OCTAVES, fill_octaves
 from streamsep.engine.ring import Ring, position
 
 _ROUNDING = 1e-9
 """A signal this far below its own offset is taken as flat."""
 _RIM_SHARE = 80
+"""Samples of look-ahead that an octave needs, at its own rate."""
 _SLOPE_CAUTION = 3e-5
 _LEAST_WEIGHT = 1e-3
 
@@ -57,7 +58,7 @@ def make_frame(plan: Record) -> Frame:
     return Frame(octaves, np.zeros((2, size + MARGIN), float32), np.zeros(size, np.bool_), weights, info)
 
 
-@kernel
+@entry
 def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
     """Copy the frame out of the ring, less a straight line: float32 could not hold a small signal on a large offset."""
     info, size = frame.info[0], len(frame.present)
@@ -123,7 +124,7 @@ def _fit_line(values: Array, present: Array, weights: Array, origin: float, has_
 @kernel
 def _peak(values: Array, present: Array, start: float, slope: float) -> float:
     # Positive floats sort like their bit patterns, and only the integer maximum vectorises.
-    top = 0
+    top = np.int64(0)
     for i in range(len(present)):
         top = max(top, np.float64(abs(values[i] - (start + slope * np.int32(i))) * present[i]).view(np.int64))
     return np.int64(top).view(np.float64)

@@ -1,30 +1,30 @@
-"""One mode, one track: twins merge, a track that holds two modes splits, and a new note gets a new id."""
+"""One mode, one track: twins merge, a track that holds two modes splits, and a lost ridge is rejoined."""
 
 from __future__ import annotations
 
 import math
 
 from streamsep.engine.approx import power
-from streamsep.engine.envelope import clarity
 from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.notes import least_leap
 from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, omega_at
 
-_TWINS = 0.35
+_TWINS = 0.3
 """Overlap beyond which two tracks are on one ridge."""
 _CROSSING_LATENCIES = 4.0
-_CROSSING_AGE = 0.25
+_CROSSING_AGE = 0.5
 """Two modes may overlap for this share of the lesser one's age, in case they are crossing."""
+# A peak is inside a mode if the mode's window is under this share of the peak's, reaches it within this many radians
+# per width, and holds at least this share of its power.
 _BLUR_WIDTH = 0.65
 _BLUR_REACH = 2.5
 _BLUR_POWER = 0.1
+_SWEPT = 4.0
+"""A fast mode blurs the frequencies within two standard deviations of its course."""
 _PURE_FM = 4.0
-_PARTNER_EVIDENCE = 8.0
-_JUMP_OVER_WOBBLE = 25.0
-_LEAST_JUMP = 1.0
-"""Radians per widest window."""
-_JUMP_CLARITY = 30.0
-_STEADY_LATENCIES = 1.5
+_PARTNER_EVIDENCE = 12.0
 _REJOIN = 4.0
+"""Radians per width within which a mode can take back a ridge."""
 _LOST_POWER = 0.4
 
 
@@ -54,6 +54,8 @@ def _is_lesser(track: Record, other: Record) -> bool:
         return track.state == CANDIDATE and other.quiet_for == 0
     if (track.quiet_for > track.width) != (other.quiet_for > other.width):
         return track.quiet_for > track.width
+    if (track.state == SOUNDING) != (other.state == SOUNDING):
+        return other.state == SOUNDING
     return track.usual_power * (track.time - track.born + 1) < other.usual_power * (track.time - other.born + 1)
 
 
@@ -64,9 +66,23 @@ def is_inside(host: Record, omega: float, time: int, width: float, level: float)
         host.state > CANDIDATE
         and host.width < _BLUR_WIDTH * width
         and abs(omega_at(host, time) - omega) * host.width < _BLUR_REACH
-        and host.quiet_for == 0
+        and host.quiet_for < 3 * host.width
         and host.usual_power > _BLUR_POWER * level
     )
+
+
+@kernel
+def find_host(tracks: Array, track: Record) -> None:
+    """Note the nearest mode that a candidate lies inside, and whether any fast mode's sweep has blurred its place."""
+    track.host, track.in_blur, nearest = 0, False, math.inf
+    for row in range(1, len(tracks)):
+        other = tracks[row]
+        if other.state > CANDIDATE and other.width < _BLUR_WIDTH * track.width:
+            apart = abs(omega_at(other, track.time) - track.next_omega)
+            if apart < nearest and is_inside(other, track.next_omega, track.time, track.width, track.usual_power):
+                track.host, nearest = row, apart
+            swept = (other.course - track.next_omega) ** 2 < _SWEPT * other.wobble
+            track.in_blur |= swept and other.usual_power > track.usual_power and not may_be_two(other)
 
 
 @kernel
@@ -79,56 +95,48 @@ def may_be_two(host: Record) -> bool:
 
 @kernel
 def split_host(tracks: Array, row: int) -> None:
-    """A wide candidate has been confirmed inside a mode. If there is a second, the mode moves onto the stronger."""
+    """A wide candidate has been confirmed inside a mode. If there is a second, the mode moves onto the nearer."""
     track = tracks[row]
-    track.state = FREE
+    track.state, track.evidence = CANDIDATE, min(track.evidence, 3 * _PARTNER_EVIDENCE)
     host = tracks[track.host]
-    for other in tracks:
-        if other.state == CANDIDATE and other.host == track.host and other.evidence > _PARTNER_EVIDENCE:
-            strong, weak = (track, other) if track.usual_power > other.usual_power else (other, track)
-            host.next_omega, host.next_rho = omega_at(strong, host.time), strong.next_rho
-            host.next_width, host.seen_at, host.looks = strong.width, track.time + int(strong.width), 0.0
-            host.steady_since = track.time
-            strong.state, weak.state, weak.host = FREE, CONFIRMED, 0
+    for index in range(1, len(tracks)):
+        other = tracks[index]
+        if (
+            index != row
+            and other.state == CANDIDATE
+            and other.host == track.host
+            and other.evidence > _PARTNER_EVIDENCE
+        ):
+            nearer = abs(track.next_omega - host.course) < abs(other.next_omega - host.course)
+            kept, born = (track, other) if nearer else (other, track)
+            _take_over(host, kept)
+            host.seen_at, host.looks = track.time + int(kept.width), 0.0
+            host.usual_power, host.jerk_square = kept.usual_power, 0.0
+            born.state, born.host, born.credit = CONFIRMED, 0, host.credit
             return
 
 
 @kernel
-def _leap(track: Record, plan: Record) -> float:
-    """The square of the smallest step in frequency that is out of character for this mode."""
-    return _JUMP_OVER_WOBBLE * track.wobble + (_LEAST_JUMP / plan.widest) ** 2
+def _take_over(mode: Record, track: Record) -> None:
+    """Put a mode on a silent track's ridge, in its place."""
+    mode.next_omega = mode.usual_omega = omega_at(track, mode.time)
+    mode.next_rho = mode.usual_rho = mode.last_rho = track.next_rho
+    mode.next_width, mode.quiet_for, mode.jerk, track.state = track.width, 0.0, 0.0, FREE
 
 
 @kernel
 def rejoin(tracks: Array, row: int, plan: Record) -> None:
-    """If a newly confirmed track is a ridge that an older mode has lost, put that mode back on it."""
+    """If a newly confirmed track is a ridge that a mode has already, drop it; if the mode has lost it, put it back."""
     track = tracks[row]
     for other in tracks:
         if other.state == SOUNDING and not other.leaving:
             apart = (track.next_omega - omega_at(other, track.time)) ** 2
+            if other.quiet_for < 3 * other.width and apart * track.width**2 < 1 and other.width < track.width:
+                track.state = FREE
+                return
             lost = other.quiet_for > 0 or power(other.envelope[0]) < _LOST_POWER * track.usual_power
             alike = 0.1 * other.usual_power < track.usual_power < 10 * other.usual_power
-            if lost and alike and apart < min(_leap(other, plan), (_REJOIN / min(track.width, other.width)) ** 2):
-                other.next_omega, other.next_rho = omega_at(track, other.time), track.next_rho
-                other.next_width, other.quiet_for = track.width, 0.0
-                other.credit, track.state = max(other.credit, track.credit), FREE
+            if lost and alike and apart < min(least_leap(other, plan), (_REJOIN / min(track.width, other.width)) ** 2):
+                _take_over(other, track)
+                other.credit = max(other.credit, track.credit)
                 return
-
-
-@kernel
-def is_new_note(track: Record, plan: Record) -> bool:
-    """Whether a mode that had kept its course has leapt to another frequency."""
-    level, away = power(track.hermite[0]), track.next_omega - track.course
-    steady = track.time - track.steady_since - plan.widest
-    if steady <= 0:
-        track.course, track.wobble = track.next_omega, 0.0
-        return False
-    step, square = track.hop * min(1.0, level / (track.usual_power + track.noise / track.width)), away * away
-    if steady > _STEADY_LATENCIES * plan.latency and square > _leap(track, plan):
-        if clarity(track) > _JUMP_CLARITY and level > 0.05 * track.usual_power and track.overlap < _TWINS:
-            track.steady_since = track.time
-            return True
-        step, square = 0.1 * step, _leap(track, plan)
-    track.course += step / (plan.widest + step) * away
-    track.wobble += step / (min(steady, 2 * plan.latency) + step) * (square - track.wobble)
-    return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
 # Kernels never allocate, so numba's reference counting (`_nrt`) is left out of them.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
@@ -29,7 +30,7 @@ _OPTIONS = {
 
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call. Leaving out its Python wrapper shortens a cold start."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
 @kernel
@@ -39,7 +40,7 @@ def counter() -> int:
 
 
 def entry(function: F) -> F:
-    """Compile a function that Python calls, with a cache on disk if there is a place to write one."""
+    """Compile an entry point or a large stage of one, with a cache on disk if there is a place to write one."""
     # Numba's cache notices changes only in the function's own file, but it is filed under the function's name.
     function.__qualname__ += f"_{_source_digest()[:12]}"
     try:
@@ -52,6 +53,7 @@ def is_cached_on_disk(function: Any) -> bool:
     return function.stats.cache_path is not None
 
 
+@functools.cache
 def _source_digest() -> str:
     here = Path(__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "results.py"]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsep.engine.approx import TAU, clip, power, turn
-from streamsep.engine.envelope import NOISE_SHARE
+from streamsep.engine.envelope import NOISE_SHARE, level_and_slope
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.plan import TICKS
-from streamsep.engine.tracks import SOUNDING, TREND, effective_samples
+from streamsep.engine.tracks import SOUNDING, TREND, effective_samples, noise_power
 from streamsep.results import INSTANT
 
 TREND_ID = -1
@@ -30,11 +30,10 @@ KNOT = np.dtype(
     align=True,
 )
 COUNTS = np.dtype([("knots", "i8"), ("ids", "i8"), ("sources", "i8"), ("origin", "i8")])
-_SLOPE_DOUBT = 0.5
-_NULL_DOUBT = 0.05
-_PHASE_DOUBT = 5.0
-_FADE = 1.0
-"""A mode's output fades as its power sinks to this many times the noise."""
+# How much the envelope's slope, a null, and what the envelope leaves each count against the phase.
+_SLOPE_DOUBT = 0.4
+_NULL_DOUBT = 0.3
+_PHASE_DOUBT = 8.0
 
 
 class Log(NamedTuple):
@@ -76,15 +75,16 @@ def log_trend(log: Log, track: Record, info: Record, plan: Record) -> None:
 
 
 @kernel
-def log_instant(log: Log, track: Record, row: int, plan: Record, time: int, near_edge: bool) -> None:
+def log_instant(log: Log, track: Record, row: int, plan: Record, time: int) -> None:
     """Log the track's present measurement at `time`. At any other time than the track's own, it is silent there."""
     index = _append(log, track, row, time * plan.decimation)
     knot, instant = log.knots[index], log.instants[index]
     rate, lag, gain = plan.fs / plan.decimation, time - track.time, 2.0 if plan.planes == 1 else 1.0
-    noise, value = track.noise / effective_samples(track), track.envelope[0]
-    slope = track.envelope[1] * (1 / track.width) - 1j * (track.next_omega - track.omega) * value
+    noise, (value, slope) = noise_power(track), level_and_slope(track, plan)
+    slope = slope * (1 / track.width) - 1j * (track.next_omega - track.omega) * value
     level = max(power(track.hermite[0]), 1e-6 * noise)
-    audible = gain * max(0.0, 1 - (_FADE * noise / level) ** 2) if lag == 0 and not track.leaving else 0.0
+    # The output fades as the mode sinks into the noise.
+    audible = gain * max(0.0, 1 - (noise / level) ** 2) if lag == 0 and not track.leaving else 0.0
     carrier = track.next_omega + track.next_rho * lag
     knot.omega, knot.value, knot.slope = carrier / plan.decimation, audible * value, audible / plan.decimation * slope
 
@@ -102,7 +102,7 @@ def log_instant(log: Log, track: Record, row: int, plan: Record, time: int, near
     instant.amplitude_error = gain * math.sqrt(0.5 * noise * level_noise)
     instant.frequency_error = math.sqrt(0.5 * min(noise / level, 4.0) * slope_noise) * rate / (TAU * track.width)
     instant.source, instant.fundamental = track.source, track.fundamental * rate / TAU
-    instant.well_separated, instant.near_edge = track.separated, near_edge
+    instant.well_separated, instant.near_edge = track.separated, track.is_cut
 
 
 @kernel

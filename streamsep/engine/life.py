@@ -9,29 +9,36 @@ from streamsep.engine.envelope import clarity, new_looks
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, effective_samples
 
-_CLARITY_WORTH = 0.4
+_CLARITY_WORTH = 0.32
 """Clarity is a signal-to-noise ratio from very few samples, so it counts for less than one over the floor."""
-_CLARITY_ALONE = 0.1
+_CLARITY_ALONE = 0.07
 """Among close modes the floor is overrated, so great clarity is enough by itself."""
+# The worth of clarity inside a narrow window's zone, and in a fast mode's blur, where peaks may be that mode's own.
 _INSIDE_WORTH = 0.5
-_CONFIRM = 26.0
+_BLUR_WORTH = 0.1
+_CUT_WORTH = 1.8
+"""A window that is cut short makes even a true mode less clear."""
+_CONFIRM = 25.0
+"""Evidence is on the scale of a signal-to-noise ratio. The margin is for a floor that is underrated."""
 _LEAST_CONFIRM = 8.0
+"""What is still needed where harmonics vouch for a candidate."""
 _NOISE_LIKENESS = 4.0
 """What a track that follows the peaks of noise gains per look, with a margin."""
-_SERIES_EVIDENCE = 6.0
-_SERIES_SLACK = 0.3
 _GIVE_UP = 2.0
-_AUDIBLE = 4.0
+_SERIES_EVIDENCE = 5.5
+_SERIES_SLACK = 0.3
+"""Radians per width and per order by which a harmonic may miss its place."""
 _QUIET = 4.0
-_QUIET_CLARITY = 1.0
+"""The signal-to-noise ratio, or clarity, below which a mode is coasting."""
 _COLLAPSED = 0.002
-_COAST = 1.0
-"""The longest dropout that a mode outlives, in latencies."""
-_FIRST_CREDIT = 1.5
-_EARN = 0.7
-_CHIRP_DECAY = 1.0
-_COAST_SWEEP = 3.0
 _KEEP = 6.0
+"""Above this it earns credit to coast on, and below it spends."""
+_EARN = 0.7
+_FIRST_CREDIT = 2.0
+_COAST = 1.5
+"""The longest dropout that a mode outlives, in latencies."""
+_COAST_SWEEP = 3.0
+"""Radians per width that a coasting mode may travel."""
 _DISPLACE = 2.0
 """With `max_modes` alive, a new mode needs this many times the weakest one's power."""
 
@@ -44,7 +51,9 @@ def signal_to_noise(track: Record, noise: float) -> float:
 @kernel
 def likeness(track: Record) -> float:
     """How much this instant looks like a mode: it must stand above the floor and have a ridge's shape."""
-    clear = clarity(track) * (_INSIDE_WORTH if track.host else 1.0)
+    clear = clarity(track) * (_BLUR_WORTH if track.in_blur else _INSIDE_WORTH if track.host else 1.0)
+    if track.is_cut:
+        clear *= _CUT_WORTH
     return max(min(signal_to_noise(track, track.floor), _CLARITY_WORTH * clear), _CLARITY_ALONE * clear)
 
 
@@ -91,7 +100,7 @@ def weigh_candidate(track: Record) -> None:
 
 @kernel
 def is_audible(track: Record) -> bool:
-    return signal_to_noise(track, track.noise) > _AUDIBLE
+    return signal_to_noise(track, track.noise) > _QUIET
 
 
 @kernel
@@ -99,7 +108,7 @@ def age(track: Record, plan: Record, missing: float) -> None:
     """Let a mode coast while it is quiet, and mark it as leaving when that lasts or it leaves the band."""
     if track.time < track.seen_at:
         return
-    score = min(signal_to_noise(track, track.noise), _QUIET_CLARITY * clarity(track))
+    score = min(signal_to_noise(track, track.noise), clarity(track))
     margin = 1 / plan.widest
     lowest, highest = plan.lowest - margin, plan.highest + margin
     if plan.planes == 1:
@@ -116,7 +125,7 @@ def age(track: Record, plan: Record, missing: float) -> None:
     if track.quiet_for > track.width:
         most = _COAST_SWEEP / (track.quiet_for * track.width)
         track.next_rho, track.usual_rho = clip(track.next_rho, -most, most), clip(track.usual_rho, -most, most)
-        track.usual_rho *= math.exp(-_CHIRP_DECAY * new_looks(track))
+        track.usual_rho *= math.exp(-new_looks(track))
     track.leaving |= track.credit < 0
 
 

@@ -1,4 +1,4 @@
-"""Copies of the frame at a half, a quarter and an eighth of its rate. A low mode's sums need no more samples than that."""
+"""Copies of the frame at a half, a quarter and an eighth of its rate. A low mode's sums need no more samples."""
 
 from __future__ import annotations
 

@@ -16,11 +16,11 @@ from streamsep.engine.knots import Log, has_room, make_log, restart
 from streamsep.engine.life import vouch_for_series
 from streamsep.engine.plan import SHARED, TICKS, make_plan
 from streamsep.engine.ring import Ring, Rings, decimate, make_rings, receive, room
+from streamsep.engine.shared import shared_sigma
 from streamsep.engine.sources import group, make_sources
 from streamsep.engine.survey import Survey, is_due, make_survey
 from streamsep.engine.synthesis import Output, count_output, synthesise
 from streamsep.engine.tracks import make_tracks, rows_in_use
-from streamsep.engine.width import shared_sigma
 from streamsep.settings import Settings
 
 
@@ -105,7 +105,9 @@ def advance(state: State, block: Array, end: int) -> tuple[int, int, int, int, i
 
 
 @entry
-def deliver(outlet: Outlet, spans: Array, curves: Array, instants: Array, rest: Array, missing: Array, end: int) -> None:
+def deliver(
+    outlet: Outlet, spans: Array, curves: Array, instants: Array, rest: Array, missing: Array, end: int
+) -> None:
     """Fill arrays of the sizes that `advance` gave."""
     cursors, log, out = outlet.cursors[0], outlet.log, Output(spans, curves, instants, rest, missing)
     start = log.counts[0].origin + cursors.delivered

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from streamsep.engine.approx import clip, power
-from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.jit import Array, Record, entry, kernel
 from streamsep.engine.tracks import CANDIDATE, MOST_SOURCES, SOUNDING, effective_samples
 
 _DIVISORS = 5
@@ -35,13 +35,14 @@ _DETUNE = 0.003
 _JITTER = 0.12
 """The same in radians per width, which is what limits low harmonics."""
 _STRANGER = 0.15
-_BEST_FIT = 2.5
+"""The share of its instants at which even a member is off its place."""
 _MEMORY_LATENCIES = 2.0
+# Log-likelihoods: the best fit, then what is added to an affinity, then the thresholds to join and to merge.
+_BEST_FIT = 2.5
 _COMMON_ONSET = 0.4
 _LATE_AND_LOUD = 1.5
 _LOYALTY = 0.3
-_HABIT = 1.5
-"""What a mode that has long been alone gains by staying so."""
+_HABIT = 1.5  # For a mode that has long been alone, to stay so.
 _SIZE_WORTH = 0.3
 _JOIN = 0.2
 _MERGE = 1.0
@@ -49,9 +50,8 @@ _LEAST_SHARE = 0.005
 """A lower fundamental must explain this share of the power that the higher one does not."""
 _LINGER_LATENCIES = 1.5
 _GUIDE = 0.5
-_GUIDE_SNR = 60.0
-_GUIDE_ROUGH = 1.0
-_VOUCHERS = 2.0
+_GUIDE_SNR = 50.0
+"""A member with this signal-to-noise ratio takes half of the guidance of its course from the source."""
 _HARMONIC_EVIDENCE = 6.0
 
 
@@ -61,7 +61,7 @@ def make_sources() -> Array:
     return sources
 
 
-@kernel
+@entry
 def group(tracks: Array, sources: Array, counts: Record, plan: Record, now: int) -> None:
     """Bring the sources up to date at the end of a frame, when all tracks are at one instant."""
     used = 0
@@ -186,7 +186,7 @@ def _vouch(candidate: Record, sources: Array) -> None:
     """A candidate that stands where a rich sound lacks a harmonic is more likely to be real."""
     best = 0.0
     for source in sources:
-        if source.id >= 0 and source.members >= _VOUCHERS:
+        if source.id >= 0 and source.members >= 2:
             best = max(best, _fit(candidate.next_omega, source.omega, candidate.width))
     candidate.vouched = _HARMONIC_EVIDENCE * best
 
@@ -271,8 +271,7 @@ def _label_and_guide(track: Record, sources: Array) -> None:
     track.source, track.fundamental = source.id, source.omega
     if source.members >= 3 and track.affinity[track.group] > _MERGE:
         pull = _GUIDE / (
-            1
-            + track.usual_power * effective_samples(track) / (_GUIDE_SNR * max(track.noise, _GUIDE_ROUGH * track.rough))
+            1 + track.usual_power * effective_samples(track) / (_GUIDE_SNR * max(track.noise, track.rough))
         )
         away = track.next_omega / (track.order * source.omega) - 1 - track.detune
         track.detune += 0.02 * away

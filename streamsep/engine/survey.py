@@ -17,16 +17,14 @@ from streamsep.engine.octaves import MARGIN
 from streamsep.engine.plan import TICKS
 from streamsep.engine.tracks import CANDIDATE, omega_at
 
-_R1 = 5.2
-_R2 = 10.0
-_R3 = 20.0
-_R4 = 44.0
-_C1 = 3.3
-_C2 = 3.7
+_LADDER = ((4, 4.0), (5.2, 3.3), (10, 3.7), (20, 3.7), (44, 3.7))
+"""Each rung's widths per look-ahead, and the widths at which it is cut. The first has the most range and resolution;
+the second gives up some range to look ahead."""
 _LEAD = 2.5
 """A rung looks up to this many widths past the present instant, so an onset is seen before the output reaches it."""
 _STRIDE_WIDTHS = 3.6
 _POINTS_PER_WIDTH = 5.6
+"""Enough for bins about one deviation of the window's spectrum apart."""
 _OCCUPIED = 2.6
 """Bins within this many deviations of a mode do not count towards the floor."""
 
@@ -55,11 +53,7 @@ class Survey(NamedTuple):
 
 
 def make_survey(plan: Record) -> Survey:
-    ladder = [
-        (plan.ahead / parts, reach)
-        for parts, reach in ((4, 4), (_R1, _C1), (_R2, _C2), (_R3, _C2), (_R4, _C2))
-        if plan.ahead / parts >= 2
-    ]
+    ladder = [(plan.ahead / parts, reach) for parts, reach in _LADDER if plan.ahead / parts >= 2]
     rungs = np.zeros(len(ladder), RUNG)
     tapers: list[Array] = []
     cells: list[Array] = []

@@ -102,7 +102,11 @@ def _frequency_bulge(left: Record, right: Record, length: int, mean_omega: float
     if slip.real <= 0:
         return 0.0
     most = 0.1 * abs(mean_omega)
-    return clip(math.atan(slip.imag / slip.real) * (slip.real / mean) ** 2 * left.firmness * right.firmness / length, -most, most)
+    return clip(
+        math.atan(slip.imag / slip.real) * (slip.real / mean) ** 2 * left.firmness * right.firmness / length,
+        -most,
+        most,
+    )
 
 
 @kernel

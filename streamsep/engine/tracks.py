@@ -15,6 +15,8 @@ DEGREE = 4
 """The envelope is a polynomial of this degree. The two moments above it only measure what it leaves out."""
 MOST_NEIGHBOURS = 12
 MOST_SOURCES = 64
+ZONE = math.sqrt(2 * math.log(8))
+"""Half a mode's zone, in radians per width: 2πα for the paper's τ₀ = 1/8."""
 
 TRACK = np.dtype(
     [
@@ -49,7 +51,6 @@ TRACK = np.dtype(
         ("usual_power", "f8"),
         ("jerk", "f8"),  # The running mean of the chirp rate's slope.
         ("jerk_square", "f8"),
-        ("beat", "f8"),  # How much of the time its amplitude has been changing within a frame.
         ("last_rho", "f8"),
         ("usual_rho", "f8"),
         ("usual_omega", "f8"),
@@ -59,6 +60,8 @@ TRACK = np.dtype(
         ("quiet_for", "f8"),
         ("merged_for", "f8"),
         ("host", "i8"),  # For a candidate, the row of a narrow-windowed mode in whose zone it lies; else 0.
+        ("in_blur", "?"),  # For a candidate: a fast mode sweeps over its frequency.
+        ("is_cut", "?"),  # Samples are missing from its window.
         ("steady_since", "i8"),
         ("course", "f8"),  # The running mean of its frequency.
         ("wobble", "f8"),  # The mean square departure from that.
@@ -101,6 +104,13 @@ def make_tracks(plan: Record) -> Array:
 
 
 @kernel
+def leave_source(track: Record) -> None:
+    track.source, track.group, track.fundamental = -1, -1, math.nan
+    for row in range(MOST_SOURCES):
+        track.affinity[row] = math.nan
+
+
+@kernel
 def rows_in_use(tracks: Array) -> int:
     rows = len(tracks)
     while rows > 1 and tracks[rows - 1].state == FREE:
@@ -112,6 +122,11 @@ def rows_in_use(tracks: Array) -> int:
 def effective_samples(track: Record) -> float:
     """A noise density over this is the noise power in the track's window."""
     return SAMPLES_PER_WIDTH * track.width
+
+
+@kernel
+def noise_power(track: Record) -> float:
+    return track.noise / effective_samples(track)
 
 
 @kernel

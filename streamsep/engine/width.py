@@ -1,53 +1,55 @@
-"""Choosing σ: for each mode from its own measurements, or shared by all as in the paper, or fixed."""
+"""Choosing each track's window: its width σ_k(b), where it is cut, and how often it is used."""
 
 from __future__ import annotations
 
 import math
 
 from streamsep.engine.approx import GAUSSIAN_REACH, TAU, clip, power
-from streamsep.engine.envelope import new_looks, pair_density, true_jerk_square
-from streamsep.engine.jit import Array, Record, kernel
+from streamsep.engine.course import true_jerk_square
+from streamsep.engine.envelope import new_looks, pair_density
+from streamsep.engine.jit import Record, kernel
 from streamsep.engine.plan import FIXED, LEAST_REACH, PER_MODE, TICKS
-from streamsep.engine.tracks import CANDIDATE, effective_samples
+from streamsep.engine.tracks import CANDIDATE, effective_samples, noise_power
 
-ALPHA = math.sqrt(2 * math.log(8)) / TAU
-"""The paper's α for τ₀ = 1/8."""
-_BEND_TARGET = 4.0
+_BEND_TARGET = 4.5
 """The window narrows until terms 3 and 4 hold no more than this many times the noise."""
 _BEND_TOLERANCE = 0.006
 """However clean the signal, they may hold this share of the amplitude: the envelope follows that much exactly."""
-_BEND_OVER_ROUGH = 1.8
+_BEND_OVER_ROUGH = 1.6
 """A mode that bends fills the low terms first. A neighbour fills the high ones, and narrowing would let it in."""
 _WIDEN = 0.4
 """The most that the logarithm of the width rises per independent look."""
 _NARROW = 0.3
+"""The most that it falls per instant."""
+_MOST_JERK = 0.35
+"""Radians across the window, as a running RMS."""
 _LEAST_GAP = 3.4
 """Radians per width to the nearest neighbour, below which a window does not narrow."""
 _CROWDED_BEND = 0.02
-_BEATING = 0.2
-_PARTING = 0.16
-_MOST_JERK = 0.35
-_JERK_NARROW = 1.0
-_LEAST_RADIANS = 2.8
+"""A mode whose bend is under this share of its power can afford to widen away from a neighbour."""
+_LEAST_RADIANS = 2.6
 """Radians of the mode's own phase per width, below which it merges with the trend and its image."""
-_HOP_WIDTHS = 1.2
-_SUDDEN = 30.0
-_SUDDEN_LEAST = 1.4
-_SUDDEN_OVER_ROUGH = 1.3
-_ROOMY = 0.15
-"""Below this share of the latency, a window narrows only for modulation of one kind."""
+_ROOMY = 0.18
+"""A window narrows past this share of the latency only for modulation of one kind."""
 _ROOMY_MARGIN = 0.2
-_ONE_KIND = 3.0
+_ONE_KIND = 2.5
+_SUDDEN = 40.0
+"""A bend this many times the target is met at once, by measuring again."""
+_SUDDEN_LEAST = 1.3
+_SUDDEN_OVER_ROUGH = 1.3
 _CUT_SHARE = 0.001
-_OWN_SHARE = 0.1
-_CUT_MARGIN = 20.0
+"""The share of a mode's amplitude that may leak in where its window is cut."""
+_CUT_MARGIN = 100.0
+_OWN_SHARE = 0.006
+"""The share of a mode's own power that its model may miss at the cut."""
+_HOP_WIDTHS = 1.2
 
 
 @kernel
 def needed_reach(track: Record) -> float:
     """Widths at which the window may be cut, so that the loudest part of the signal does not leak in by the cut."""
     own = power(track.envelope[0])
-    harmless = track.noise / effective_samples(track) + _CUT_SHARE**2 * own
+    harmless = noise_power(track) + _CUT_SHARE**2 * own
     contrast = (max(track.loudest, _OWN_SHARE * own) + harmless) / harmless
     return clip(math.sqrt(math.log(_CUT_MARGIN * contrast)), LEAST_REACH, GAUSSIAN_REACH - 0.7)
 
@@ -80,7 +82,7 @@ def _of_one_kind(in_phase: float, quadrature: float) -> float:
 @kernel
 def narrow_at_once(track: Record, plan: Record) -> bool:
     """Whether the mode has changed so suddenly that this instant should be measured again with a narrower window."""
-    if plan.rule != PER_MODE or track.beat > _BEATING:
+    if plan.rule != PER_MODE:
         return False
     bend, least = pair_density(track, 3), max(_SUDDEN_LEAST * _least_width(track, plan), _LEAST_GAP / track.gap)
     if bend < _SUDDEN_OVER_ROUGH * pair_density(track, 5) or 0.85 * track.width < least:
@@ -100,31 +102,13 @@ def choose_width(track: Record, plan: Record, shared_sigma: float) -> None:
     """Set the width for the track's next instant."""
     if plan.rule != PER_MODE:
         sigma = plan.sigma if plan.rule == FIXED else shared_sigma
-        if track.state != CANDIDATE:
+        if track.state != CANDIDATE and sigma > 0:
             track.next_width = clip(sigma * TAU / max(abs(track.next_omega), 1e-12), plan.narrowest, plan.widest)
         return
     if track.time < track.seen_at:
         return
-    activity, bend, room = track.activity, track.bend, _WIDEN * new_looks(track)
-    if not plan.chirp:  # The sinusoidal model does not follow term 2, which is therefore bias.
-        bend += 30 * max(activity[2, 0] + activity[2, 1] - 3 * track.noise, 0.0)
-    # Terms 3 and 4 grow with about the eighth power of the width.
-    step = clip(-math.log(_excess_bend(track, bend, track.rough) + 1e-9) / 8, -_NARROW, room)
-    if track.state == CANDIDATE:
-        step = max(step, 0.0)
-    roomy = math.log(_ROOMY * plan.latency / track.width)
-    if step < min(roomy, 0.0) and roomy < _ROOMY_MARGIN and plan.chirp:
-        in_phase, quadrature = activity[3, 0] + activity[4, 0], activity[3, 1] + activity[4, 1]
-        bend *= _of_one_kind(in_phase, quadrature) * 2 / (in_phase + quadrature + track.noise)
-        step = max(step, min(-math.log(_excess_bend(track, bend, 0.0) + 1e-9) / 8, roomy, 0.0))
-    if track.state != CANDIDATE:  # In noise, the track's past shows a bend well before one window does.
-        step = min(step, max(-math.log(true_jerk_square(track) / _MOST_JERK**2 + 1e-9) / 6, -_JERK_NARROW * room))
-    if track.beat > _BEATING:  # Several modes share the window; a wider one may part them.
-        step = max(step, min(room, math.log(_PARTING * plan.latency / track.width)))
-    crowded = _LEAST_GAP / track.gap
-    if crowded > track.width * math.exp(step):
-        calm = track.bend < _CROWDED_BEND * power(track.hermite[0]) * effective_samples(track)
-        step = min(math.log(crowded / track.width), 2 * room if calm or track.state == CANDIDATE else max(step, 0.0))
+    room = _WIDEN * new_looks(track)
+    step = _step_for_neighbours(track, _step_for_bend(track, plan, room), room)
     widest = plan.ahead / needed_reach(track)
     wanted = min(track.width * math.exp(step), max(widest, 0.85 * track.width))
     track.next_width = min(max(wanted, min(_least_width(track, plan), 1.3 * track.width)), plan.widest)
@@ -135,39 +119,45 @@ def choose_width(track: Record, plan: Record, shared_sigma: float) -> None:
 
 
 @kernel
+def _step_towards(excess: float, exponent: float) -> float:
+    """The change in the width's logarithm that would bring to 1 an excess that grows with this power of the width."""
+    return -math.log(excess + 1e-9) / exponent
+
+
+@kernel
+def _step_for_bend(track: Record, plan: Record, room: float) -> float:
+    """Balance the noise against what the mode's own bending would cost."""
+    step = clip(_step_towards(_excess_bend(track, track.bend, track.rough), 8.0), -_NARROW, room)
+    if track.state == CANDIDATE:
+        return max(step, 0.0)
+    roomy = math.log(_ROOMY * plan.latency / track.width)
+    if step < min(roomy, 0.0) and roomy < _ROOMY_MARGIN:
+        activity = track.activity
+        in_phase, quadrature = activity[3, 0] + activity[4, 0], activity[3, 1] + activity[4, 1]
+        bend = track.bend * _of_one_kind(in_phase, quadrature) * 2 / (in_phase + quadrature + track.noise)
+        step = max(step, min(_step_towards(_excess_bend(track, bend, 0.0), 8.0), roomy, 0.0))
+    # In noise, the track's past shows a bend well before one window does.
+    step = min(step, max(_step_towards(true_jerk_square(track) / _MOST_JERK**2, 6.0), -room))
+    if not plan.chirp:  # Then the chirp itself is bias.
+        bias = power(track.hermite[0]) * (track.rho * track.width**2) ** 2 * effective_samples(track)
+        step = min(step, max(_step_towards(_excess_bend(track, bias, 0.0), 5.0), -_NARROW))
+    return step
+
+
+@kernel
+def _step_for_neighbours(track: Record, step: float, room: float) -> float:
+    """Widen instead, where a neighbour is too near."""
+    crowded = _LEAST_GAP / track.gap
+    if crowded > track.width * math.exp(step):
+        calm = track.bend < _CROWDED_BEND * power(track.hermite[0]) * effective_samples(track)
+        step = min(math.log(crowded / track.width), 2 * room if calm or track.state == CANDIDATE else max(step, 0.0))
+    return step
+
+
+@kernel
 def next_tick(track: Record, plan: Record, tick: int) -> int:
     """The tick of the track's next instant. All tracks meet at the frame's end."""
     stride = TICKS
     while stride > plan.least_stride and stride * plan.frame > _HOP_WIDTHS * TICKS * track.next_width:
         stride //= 2
     return (tick % TICKS // stride + 1) * stride
-
-
-@kernel
-def separating_sigma(low: float, high: float, low_rate: float, high_rate: float) -> float:
-    """The paper's σ₂ for two neighbours, in any one unit of time. Without chirp rates it is σ₁."""
-    gap, rates = high - low, abs(low_rate) + abs(high_rate)
-    if rates < 1e-9 * gap * gap:
-        return ALPHA * (high + low) / gap
-    cross = high * abs(low_rate) + low * abs(high_rate)
-    beta = cross * gap + 2 * TAU * ALPHA**2 * (high_rate**2 - low_rate**2)
-    upsilon = cross**2 * (gap**2 - 8 * TAU * ALPHA**2 * rates)
-    return max(ALPHA, (beta - math.sqrt(max(upsilon, 0.0))) / (2 * TAU * ALPHA * rates**2))
-
-
-@kernel
-def shared_sigma(tracks: Array, plan: Record) -> float:
-    """The smallest σ that keeps all the tracked zones apart; 1, the paper's fixed choice, for a lone mode."""
-    sigma = 0.0
-    for track in tracks:
-        if track.state <= CANDIDATE or track.quiet_for > 0:
-            continue
-        high, low, low_rate = abs(track.next_omega), 0.0, 0.0
-        for other in tracks:
-            beside = other.state > CANDIDATE and other.quiet_for == 0 and other.next_omega * track.next_omega > 0
-            if beside and low < abs(other.next_omega) < high:
-                low, low_rate = abs(other.next_omega), other.next_rho
-        if low > 0:
-            rates = (low_rate / TAU, track.next_rho / TAU) if plan.chirp else (0.0, 0.0)
-            sigma = max(sigma, separating_sigma(low / TAU, high / TAU, rates[0], rates[1]))
-    return max(sigma, _LEAST_RADIANS / TAU) if sigma > 0 else 1.0

@@ -9,7 +9,7 @@ import signals
 from making import TAU, errors, mix, noise, rms, run, strongest
 
 from streamsep import theory
-from streamsep.engine import approx, crosstalk, fft, moments, octaves, width
+from streamsep.engine import approx, crosstalk, fft, moments, octaves, shared
 from streamsep.engine.run import make_state
 from streamsep.settings import resolve
 
@@ -73,7 +73,7 @@ def test_the_closed_form_leak_is_what_a_neighbour_really_adds():
 @pytest.mark.parametrize("rates", [(0.0, 0.0), (10.0, 60.0), (-300.0, 200.0)])
 def test_the_shared_width_is_sigma_2(rates):
     expected = theory.sigma2([[12.0], [34.0]], np.transpose([rates]))
-    assert call(width.separating_sigma, 12.0, 34.0, *rates) == pytest.approx(np.squeeze(expected))
+    assert call(shared.separating_sigma, 12.0, 34.0, *rates) == pytest.approx(np.squeeze(expected))
 
 
 @pytest.mark.parametrize(("planes", "points", "length"), [(1, 32, 20), (1, 4096, 5000), (2, 2048, 2600)])
