@@ -74,13 +74,15 @@ def tones(count, seconds, low=150, step=117):
 
 
 @numba.njit
-def _bare(windows, hops, samples, sums, waveform, amplitude):
-    """Only the two inner loops, over as many samples as the engine gives them."""
+def _bare(windows, hops, samples, sums, waveform, amplitude, rest):
+    """Only the two inner loops, over about as many samples as the engine gives them."""
     tiny, one = np.float32(1e-3), np.complex64(1)
     for count in windows:
         moments.add_sums(sums, samples[:count], (-4 * one.real, tiny, 4 * one.real), (tiny, tiny, tiny), 1 + 0j)
     for count in hops:
-        synthesis.oscillate(waveform[:count], amplitude, (one, one, one, one), (tiny, tiny), (tiny, tiny, tiny), 1.0)
+        synthesis.oscillate(
+            waveform[:count], amplitude, rest, (one, one, one, one), (tiny, tiny), (tiny, tiny, tiny), 1.0
+        )
     return sums[0] + waveform[0] + amplitude[0]
 
 
@@ -88,9 +90,11 @@ def bare_kernels(case):
     result = streamsep.separate(case.x, case.fs, **case.settings)
     rate = case.fs / make_plan(case.fs, result.settings)[0]["decimation"][0]
     instants = [mode.instants for mode in result.modes]
-    windows = np.concatenate([16 * np.ceil(10 * rate * i["sigma"] / i["frequency"] / 16) for i in instants]).astype(int)
+    every = np.concatenate(instants)
+    octave = np.clip(np.floor(np.log2(0.29 * rate / every["frequency"])), 0, 3)
+    windows = 16 * np.ceil(10 * rate * every["sigma"] / every["frequency"] / 2**octave / 16).astype(int)
     hops = np.concatenate([np.diff(i["sample"]) for i in instants])
-    arrays = np.ones(windows.max(), "f4"), np.zeros(7, complex), np.zeros(hops.max()), np.zeros(hops.max())
+    arrays = np.ones(windows.max(), "f4"), np.zeros(7, complex), *np.zeros((3, hops.max()))
     return lambda: _bare(windows, hops, *arrays)
 
 

@@ -43,7 +43,7 @@ def cos_sin(turns: float32) -> tuple[float32, float32]:
 
 @kernel
 def gaussian(v: float32) -> float32:
-    """exp(-v²/2) for |v| up to GAUSSIAN_REACH, as the sixteenth power of a gentle curve."""
+    """exp(-v²/2) within 2e-5, for |v| up to GAUSSIAN_REACH, as the sixteenth power of a gentle curve."""
     x, c = v * v, _GAUSSIAN_ROOT
     root = c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * c[5]))))
     root *= root

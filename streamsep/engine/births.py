@@ -20,7 +20,6 @@ from streamsep.engine.tracks import (
     CANDIDATE,
     DEGREE,
     FREE,
-    MOMENTS,
     SAMPLES_PER_WIDTH,
     SOUNDING,
     effective_samples,
@@ -44,8 +43,8 @@ _EXPLAINED_QUIET = 0.8
 # A probe stops once it moves by fewer radians than this, or has less clarity than this.
 _SETTLED = 0.15
 _HOPELESS = 2.0
-_LEAST_CLARITY = 4.0
-_WIDE_PREFERENCE = 3.5
+_LEAST_CLARITY = 3.0
+_WIDE_PREFERENCE = 5.0
 """A narrow window may see two modes as one, so it needs this much more evidence to overrule a wide one."""
 _LEAST_RADIANS = 1.8
 _MOST_MISSING = 0.38
@@ -62,10 +61,10 @@ def look_for_births(survey: Survey, rung: Record, frame: Frame, tracks: Array, p
     if missing > _MOST_MISSING:
         return
     take_spectrum(survey, rung, frame, time)
-    if rung.surveys == 1 and rung.was_cut:
+    if rung.surveys == 1 and rung.missing > 0:
         rung.surveys = 0  # The floor so far was the splash of the signal's edge.
     update_floor(survey, rung, tracks[: info.rows], time, info.unit)
-    rung.was_cut, unit = missing > 0, info.unit * info.unit
+    rung.missing, unit = missing, info.unit * info.unit
     if rung.lead == 0:
         info.unexplained = strongest_free(survey, rung) * unit / (SAMPLES_PER_WIDTH * rung.width)
     least = max(_RANGE * info.peak**2, SAMPLES_PER_WIDTH * least_welcome(tracks[: info.rows], plan)) * rung.width / unit
@@ -101,7 +100,7 @@ def _try_peak(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: R
     row = _free_row(tracks, level) if spectrum[k] > _PEAK_OVER_BURST * floor else 0
     if row:
         _start(tracks[row], omega, floor * unit, rung.width, time, info.now, tick)
-        tracks[row].is_cut = rung.was_cut
+        tracks[row].missing = rung.missing
         if _probe(tracks[row], frame, plan, rung.reach):
             info.rows = max(info.rows, row + 1)
             _admit(tracks[: info.rows], row)
@@ -160,9 +159,8 @@ def _start(track: Record, omega: float, floor: float, width: float, time: int, n
     track.looks = track.quiet_for = track.merged_for = track.overlap = track.bend = track.rough = 0.0
     track.jerk = track.jerk_square = track.usual_power = 0.0
     track.steady_since, track.wobble, track.vouched, track.leaving, track.last_knot = time, 0.0, 0.0, False, -1
+    track.neighbour_count = 0
     leave_source(track)
-    for n in range(MOMENTS):
-        track.leak[n] = 0
     for n in range(DEGREE + 1):
         track.envelope[n] = track.activity[n, 0] = track.activity[n, 1] = 0.0
 
@@ -208,6 +206,8 @@ def _admit(tracks: Array, row: int) -> None:
         apart = abs(omega_at(other, new.time) - new.next_omega)
         if other.state == CANDIDATE and apart * min(new.width, other.width) < _EXPLAINED:
             wider = other.width > 1.4 * new.width
+            if new.width > 1.4 * other.width:  # The narrower one may be holding two modes.
+                continue
             if other.evidence * (_WIDE_PREFERENCE if wider else 1.0) >= new.evidence:
                 return
             if not wider:  # A wider one stays, in case the newcomer turns out to hold two modes.

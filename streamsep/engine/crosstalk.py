@@ -24,9 +24,10 @@ from streamsep.engine.tracks import (
 _NARROWEST_NEIGHBOUR = 0.3
 """A neighbour with a window narrower than this share of ours has no model that holds across ours."""
 _MODEL_STRETCH = 1.4
+_NEGLIGIBLE = 1e-8
 _RIVAL = 0.03
 """A candidate with more than this share of a neighbour's power distorts that neighbour's envelope."""
-_MATTERS = 0.003
+_MATTERS = 0.03
 """A neighbour with less than this share of a track's power does not cramp its envelope or its width."""
 
 
@@ -55,7 +56,10 @@ def find_neighbours(tracks: Array, row: int, plan: Record) -> None:
             continue
         if other.state == CANDIDATE and track.state != CANDIDATE:
             continue
-        if track.state == CANDIDATE and is_inside(other, track.omega, track.time, track.width, track.usual_power):
+        if track.state == CANDIDATE and (
+            is_inside(other, track.omega, track.time, track.width, track.usual_power)
+            or (other.state == CANDIDATE and track.width > 1.4 * other.width)
+        ):
             continue
         for side in range(2 if images and other.state != TREND else 1):
             if index == row and not side:
@@ -65,7 +69,8 @@ def find_neighbours(tracks: Array, row: int, plan: Record) -> None:
                 track.separated &= abs(omega) >= own_zone + ZONE * (1 / other.width + abs(other.rho) * other.width)
             spread = 1 + (rho * track.width**2) ** 2
             distance = (omega * track.width) ** 2 / spread
-            if distance < 64 and other.width > _NARROWEST_NEIGHBOUR * track.width:
+            limit = 64 if power(other.envelope[0]) > 10 * power(track.envelope[0]) else 49
+            if distance < limit and other.width > _NARROWEST_NEIGHBOUR * track.width:
                 _consider(track, other, ~index if side else index, abs(omega), distance, spread)
 
 
@@ -77,7 +82,7 @@ def _consider(track: Record, other: Record, code: int, gap: float, distance: flo
         track.overlap, track.gap = max(track.overlap, overlap), min(track.gap, gap)
     # The highest moment picks up distance³ / √720 times what the lowest does.
     leak = theirs * (overlap * (1 + distance**3 / 27)) ** 2
-    if leak > 0.01 * noise_power(track) and track.neighbour_count < MOST_NEIGHBOURS:
+    if leak > 0.01 * noise_power(track) + _NEGLIGIBLE * ours and track.neighbour_count < MOST_NEIGHBOURS:
         track.neighbours[track.neighbour_count] = code
         track.neighbour_count += 1
         track.leak_power += leak

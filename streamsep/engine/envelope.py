@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from streamsep.engine.approx import power, scaled
-from streamsep.engine.jit import Record, kernel
+from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.plan import PER_MODE
 from streamsep.engine.tracks import CANDIDATE, DEGREE, MOMENTS, TREND, effective_samples
 
@@ -36,34 +36,52 @@ _LOOK = 2.5
 _MEMORY_LOOKS = 1.5
 _FAST_MEMORY_LOOKS = 0.7
 _USUAL_LOOKS = 1.5
+_ONSET_SHARE = 0.4
+_IN_GAP = 0.55
 _MOST_GROWTH = 3.0
 _SURGE = 4.0
 _SURGE_CLARITY = 3.0
 # The overlap with a neighbour beyond which term 4, 3 and 2 are dropped.
 _CRAMP_4 = 0.001
-_CRAMP_3 = 0.008
+_CRAMP_3 = 0.005
 _CRAMP_2 = 0.15
 
 
 @kernel
 def expand(track: Record) -> None:
     """Fill `hermite` from the moments, less the leak."""
-    raw = cleaned = 0.0
-    for n in range(MOMENTS):
-        whole = leak = 0j
-        for k in range(n & 1, n + 1, 2):
-            whole += scaled(track.moments[k], HERMITE[n, k])
-            leak += scaled(track.leak[k], HERMITE[n, k])
-        track.hermite[n] = whole - leak
-        raw, cleaned = raw + power(whole), cleaned + power(whole - leak)
+    raw = _to_hermite(track.hermite, track.moments)
+    cleaned = raw
+    if track.neighbour_count:
+        for n in range(MOMENTS):
+            track.work[n] = track.moments[n] - track.leak[n]
+        cleaned = _to_hermite(track.hermite, track.work)
     # Two tracks on one ridge could grow without end by cancelling each other. A mode may outweigh what its window
     # holds only by keeping the power that it had, as at a crossing.
     most = max(_MOST_GROWTH * raw, track.usual_power)
+    if track.missing > _IN_GAP and track.state > TREND:  # There the tracks hear their own predictions, and would howl.
+        most = track.usual_power
     if cleaned > _SURGE * track.usual_power and track.state > CANDIDATE and clarity(track) < _SURGE_CLARITY:
         most = min(most, _SURGE * track.usual_power)  # A click or a step, not the mode growing.
     if cleaned > most:
         for n in range(MOMENTS):
             track.hermite[n] *= math.sqrt(most / cleaned)
+
+
+@kernel
+def _to_hermite(terms: Array, m: Array) -> float:
+    """Fill `terms` from the moments `m`; the result is their power. Written out, this is several times quicker."""
+    h = HERMITE
+    terms[0], terms[1] = m[0], m[1]
+    terms[2] = scaled(m[2] - m[0], h[2, 2])
+    terms[3] = scaled(m[3] - scaled(m[1], 3.0), h[3, 3])
+    terms[4] = scaled(m[4] - scaled(m[2], 6.0) + scaled(m[0], 3.0), h[4, 4])
+    terms[5] = scaled(m[5] - scaled(m[3], 10.0) + scaled(m[1], 15.0), h[5, 5])
+    terms[6] = scaled(m[6] - scaled(m[4] + m[0], 15.0) + scaled(m[2], 45.0), h[6, 6])
+    total = 0.0
+    for n in range(MOMENTS):
+        total += power(terms[n])
+    return total
 
 
 @kernel
@@ -167,6 +185,16 @@ def level_and_slope(track: Record, plan: Record) -> tuple[complex, complex]:
         value += leak[0] - scaled(leak[2] - leak[0], curve)
         slope += leak[1]
     return value, slope
+
+
+@kernel
+def onset_clarity(track: Record) -> float:
+    """Like `clarity`, but it forgives most of what is in phase with the mode, as a step in amplitude is."""
+    back, misfit = direction(track).conjugate(), 0.0
+    for n in range(3, MOMENTS):
+        term = track.hermite[n] * back
+        misfit += (_ONSET_SHARE * term.real**2 + term.imag**2) / NOISE_SHARE[n]
+    return 2 * (1 + _ONSET_SHARE) * power(track.hermite[0]) / misfit if misfit > 0 else 0.0
 
 
 @kernel

@@ -77,9 +77,11 @@ def update_cells(cells: Array, spectrum: Array, free: Array, resolution: float, 
         floor = clip(cell.floor / unit, 1e-14, 1e14)
         span = slice(max(0, cell.low), max(0, cell.high))
         below, count = _shares_below(spectrum[span], free[span], _QUANTILE_POWER * floor)
-        if surveys == 0 or count < 2 * resolution:
-            broad = broad_floor(spectrum, free, cell.centre, resolution, floor)
-            floor = broad if surveys == 0 else floor * (broad / floor) ** gain
+        if surveys == 0:
+            floor = broad_floor(spectrum, free, cell.centre, resolution, floor)
+        elif count < 2 * resolution:  # Modes fill the cell. It borrows from further off, which is slow, so seldom.
+            if surveys % 3 == 0:
+                floor *= (broad_floor(spectrum, free, cell.centre, resolution, floor) / floor) ** (3 * gain)
         else:
             # A step in proportion to the miscount settles on the quantile itself, however few bins a cell has.
             floor *= math.exp(4.6 * gain * (_QUANTILE - below / count))

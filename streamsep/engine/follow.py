@@ -69,6 +69,7 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
             if not track.settled:
                 track.noise = max(track.noise, least_noise)
                 track.loudest = second if power(track.envelope[0]) >= first else first
+                track.missing = missing_share(frame, track.time, min(plan.ahead, int(3 * track.width)))
                 measure(track, frame, min(plan.ahead, int((needed_reach(track) + _REACH_MARGIN) * track.width)))
                 find_neighbours(tracks, row, plan)
         for sweep in range(len(_FAINT)):
@@ -108,8 +109,6 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
         if track.state == TREND:
             log_trend(log, track, info, plan)
         else:
-            missing = missing_share(frame, track.time, min(plan.ahead, int(3 * track.width)))
-            track.is_cut = missing > 0
             remember_course(track)
             remember(track)
             if track.state == CANDIDATE:
@@ -118,7 +117,7 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
                 if track.state == CONFIRMED and track.host:
                     split_host(tracks, row)
             else:
-                age(track, plan, missing)
+                age(track, plan)
             if track.state == CONFIRMED:
                 rejoin(tracks, row, plan)
             yield_to_twin(tracks, row, plan)

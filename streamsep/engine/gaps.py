@@ -17,6 +17,7 @@ _PREDICTION_WIDTHS = 6.0
 @kernel
 def fill_gaps(frame: Frame, tracks: Array) -> None:
     at, size = counter(), len(frame.present)
+    most = float32(1.5 * frame.info[0].peak / frame.info[0].unit)
     while at < size:
         stop = at
         while stop < size and not frame.present[stop]:
@@ -27,6 +28,11 @@ def fill_gaps(frame: Frame, tracks: Array) -> None:
             for track in tracks:
                 if track.state != FREE:
                     _add_prediction(frame, track, at, stop)
+            # Several tracks may predict one ridge. Their sum must not feed back as more than the signal ever was.
+            for plane in range(frame.octaves.shape[1]):
+                filled = frame.octaves[0, plane, MARGIN + at : MARGIN + stop]
+                for i in range(len(filled)):
+                    filled[i] = min(max(filled[i], -most), most)
         at = stop + 1
 
 

@@ -17,7 +17,7 @@ _CROSSING_AGE = 0.5
 # A peak is inside a mode if the mode's window is under this share of the peak's, reaches it within this many radians
 # per width, and holds at least this share of its power.
 _BLUR_WIDTH = 0.65
-_BLUR_REACH = 2.5
+_BLUR_REACH = 3.0
 _BLUR_POWER = 0.1
 _SWEPT = 4.0
 """A fast mode blurs the frequencies within two standard deviations of its course."""

@@ -32,7 +32,7 @@ KNOT = np.dtype(
 COUNTS = np.dtype([("knots", "i8"), ("ids", "i8"), ("sources", "i8"), ("origin", "i8")])
 # How much the envelope's slope, a null, and what the envelope leaves each count against the phase.
 _SLOPE_DOUBT = 0.4
-_NULL_DOUBT = 0.3
+_NULL_DOUBT = 0.5
 _PHASE_DOUBT = 8.0
 
 
@@ -102,7 +102,7 @@ def log_instant(log: Log, track: Record, row: int, plan: Record, time: int) -> N
     instant.amplitude_error = gain * math.sqrt(0.5 * noise * level_noise)
     instant.frequency_error = math.sqrt(0.5 * min(noise / level, 4.0) * slope_noise) * rate / (TAU * track.width)
     instant.source, instant.fundamental = track.source, track.fundamental * rate / TAU
-    instant.well_separated, instant.near_edge = track.separated, track.is_cut
+    instant.well_separated, instant.near_edge = track.separated, track.missing > 0
 
 
 @kernel

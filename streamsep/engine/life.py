@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from streamsep.engine.approx import clip, power
-from streamsep.engine.envelope import clarity, new_looks
+from streamsep.engine.envelope import clarity, new_looks, onset_clarity
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, effective_samples
 
@@ -14,7 +14,7 @@ _CLARITY_WORTH = 0.32
 _CLARITY_ALONE = 0.07
 """Among close modes the floor is overrated, so great clarity is enough by itself."""
 # The worth of clarity inside a narrow window's zone, and in a fast mode's blur, where peaks may be that mode's own.
-_INSIDE_WORTH = 0.5
+_INSIDE_WORTH = 0.3
 _BLUR_WORTH = 0.1
 _CUT_WORTH = 1.8
 """A window that is cut short makes even a true mode less clear."""
@@ -51,8 +51,9 @@ def signal_to_noise(track: Record, noise: float) -> float:
 @kernel
 def likeness(track: Record) -> float:
     """How much this instant looks like a mode: it must stand above the floor and have a ridge's shape."""
-    clear = clarity(track) * (_BLUR_WORTH if track.in_blur else _INSIDE_WORTH if track.host else 1.0)
-    if track.is_cut:
+    clear = onset_clarity(track) if track.time <= track.seen_at else clarity(track)
+    clear *= _BLUR_WORTH if track.in_blur else _INSIDE_WORTH if track.host else 1.0
+    if track.missing > 0:
         clear *= _CUT_WORTH
     return max(min(signal_to_noise(track, track.floor), _CLARITY_WORTH * clear), _CLARITY_ALONE * clear)
 
@@ -104,7 +105,7 @@ def is_audible(track: Record) -> bool:
 
 
 @kernel
-def age(track: Record, plan: Record, missing: float) -> None:
+def age(track: Record, plan: Record) -> None:
     """Let a mode coast while it is quiet, and mark it as leaving when that lasts or it leaves the band."""
     if track.time < track.seen_at:
         return
@@ -116,7 +117,7 @@ def age(track: Record, plan: Record, missing: float) -> None:
     outside = not lowest < track.next_omega < highest
     if outside:
         track.next_omega, track.next_rho = clip(track.next_omega, lowest, highest), 0.0
-    if outside or missing > 0.75 or power(track.hermite[0]) < _COLLAPSED * track.usual_power:
+    if outside or track.missing > 0.75 or power(track.hermite[0]) < _COLLAPSED * track.usual_power:
         score = 0.0
     track.credit = min(
         track.credit + track.hop * clip(math.log(score / _KEEP + 0.1), -1.0, _EARN), _COAST * plan.latency

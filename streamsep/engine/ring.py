@@ -81,22 +81,43 @@ def decimate(rings: Rings, factor: int, until: int) -> None:
     """Fill the slow ring up to analysis sample `until`. Sample m is centred on input sample m * factor."""
     cursors, raw, slow, reach = rings.cursors[0], rings.raw, rings.slow, len(rings.taps) // 2
     size, raw_size = len(slow.present) // 2, len(raw.present) // 2
-    at, source = position(slow, cursors.decimated), position(raw, cursors.decimated * factor - reach)
-    for _ in range(cursors.decimated, until):
+    done = cursors.decimated
+    while done < until:
+        at, source = position(slow, done), position(raw, done * factor - reach)
+        count = min(until - done, size - at, (raw_size - len(rings.taps)) // factor)
         for plane in range(len(slow.values)):
-            slow.values[plane, at] = slow.values[plane, at + size] = _dot(rings.taps, raw.values[plane, source:])
-        count = 0
-        for flag in raw.present[source + reach - factor // 2 :][:factor]:
-            count += flag
-        slow.present[at] = slow.present[at + size] = 2 * count > factor
-        at = at + 1 if at + 1 < size else 0
-        source = source + factor if source + factor < raw_size else source + factor - raw_size
+            out, mirror = slow.values[plane, at : at + count], slow.values[plane, at + size :]
+            _filter(out, raw.values[plane, source:], rings.taps, factor)
+            for i in range(count):
+                mirror[i] = out[i]
+        flags, present, mirrored = (
+            raw.present[source + reach - factor // 2 :],
+            slow.present[at:],
+            slow.present[at + size :],
+        )
+        for i in range(count):
+            total = 0
+            for k in range(factor):
+                total += flags[np.uint64(i * factor + k)]
+            present[i] = mirrored[i] = 2 * total > factor
+        done += count
     cursors.decimated = until
 
 
 @kernel
-def _dot(taps: Array, values: Array) -> float:
-    total = 0.0
-    for i in range(len(taps)):
-        total += taps[i] * values[i]
-    return total
+def _filter(out: Array, values: Array, taps: Array, factor: int) -> None:
+    """Four outputs share each pass over the taps, since a short sum spends most of its time starting and ending."""
+    whole, stride = len(out) // 4 * 4, np.uint64(factor)
+    for i in range(0, whole, 4):
+        x, a, b, c, d = values[i * factor :], 0.0, 0.0, 0.0, 0.0
+        for k in range(np.uint64(len(taps))):
+            a += taps[k] * x[k]
+            b += taps[k] * x[k + stride]
+            c += taps[k] * x[k + stride + stride]
+            d += taps[k] * x[k + stride + stride + stride]
+        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+    for i in range(whole, len(out)):
+        x, a = values[i * factor :], 0.0
+        for k in range(len(taps)):
+            a += taps[k] * x[k]
+        out[i] = a

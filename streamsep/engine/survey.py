@@ -22,6 +22,8 @@ _LADDER = ((4, 4.0), (5.2, 3.3), (10, 3.7), (20, 3.7), (44, 3.7))
 the second gives up some range to look ahead."""
 _LEAD = 2.5
 """A rung looks up to this many widths past the present instant, so an onset is seen before the output reaches it."""
+_CALM_TURNS = np.array([0, 1, 2, 1, -1, 1, 0, 1, 3, 1, -1, 1, 0, 1, 4, 1, -1, 1])
+"""The rung that surveys in each frame while nothing stirs; -1 is none."""
 _STRIDE_WIDTHS = 3.6
 _POINTS_PER_WIDTH = 5.6
 """Enough for bins about one deviation of the window's spectrum apart."""
@@ -32,7 +34,7 @@ RUNG = np.dtype(
     [
         *((name, "i8") for name in ("reach", "lead", "stride", "points", "zero", "low", "high", "first", "last")),
         *((name, "i8") for name in ("taper", "cell", "cells", "surveys")),
-        ("was_cut", "?"),  # Whether samples were missing from its last window.
+        ("missing", "f8"),  # The share of samples missing from its last window.
         ("width", "f8"),
         ("resolution", "f8"),  # The standard deviation of the window's spectrum, in bins.
     ],
@@ -94,10 +96,10 @@ def _lay_out(rung: Record, width: float, reach: float, plan: Record) -> None:
 
 @kernel
 def is_due(rungs: Array, index: int, tick: int, frames: int, alert: bool) -> bool:
-    """While nothing new stirs, the two wide rungs take turns, and the narrow ones look only now and then."""
+    """While nothing new stirs, the rung that looks furthest ahead keeps watch, and the others take turns."""
     if alert:
         return tick % rungs[index].stride == 0 and (index > 0 or frames % 2 == 0)
-    return tick == TICKS and (frames % 2 == index if index < 2 else frames % 8 == 2 * index - 3)
+    return tick == TICKS and _CALM_TURNS[frames % len(_CALM_TURNS)] == index
 
 
 @kernel

@@ -145,15 +145,15 @@ def _add_mode(out: Output, at: int, offset: int, count: int, left: Record, right
             here = slice(at + first, at + min(first + CHUNK, count))
             phase = chirp_in_turns(left.omega, (right.omega - left.omega) / span, float(first))
             waveform, residual = out.curves[2 + plane, here], out.rest[planes + plane, offset + first :]
-            oscillate(waveform, out.curves[1, here], cubic, (float32(first / span), float32(1 / span)), phase, size)
-            for i in range(len(waveform)):
-                residual[i] -= waveform[i]
+            position = float32(first / span), float32(1 / span)
+            oscillate(waveform, out.curves[1, here], residual, cubic, position, phase, size)
 
 
 @kernel
 def oscillate(
     waveform: Array,
     amplitude: Array,
+    residual: Array,
     cubic: tuple[np.complex64, np.complex64, np.complex64, np.complex64],
     position: tuple[float32, float32],
     phase: tuple[float32, float32, float32],
@@ -166,5 +166,7 @@ def oscillate(
         real = a.real + u * (b.real + u * (c.real + u * d.real))
         imaginary = a.imag + u * (b.imag + u * (c.imag + u * d.imag))
         cosine, sine = cos_sin(phase[0] + t * (phase[1] + t * phase[2]))
-        waveform[i] = size * (real * cosine - imaginary * sine)
+        value = size * (real * cosine - imaginary * sine)
+        waveform[i] = value
+        residual[i] -= value
         amplitude[i] = size * np.sqrt(real * real + imaginary * imaginary)

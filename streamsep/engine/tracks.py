@@ -61,7 +61,7 @@ TRACK = np.dtype(
         ("merged_for", "f8"),
         ("host", "i8"),  # For a candidate, the row of a narrow-windowed mode in whose zone it lies; else 0.
         ("in_blur", "?"),  # For a candidate: a fast mode sweeps over its frequency.
-        ("is_cut", "?"),  # Samples are missing from its window.
+        ("missing", "f8"),  # The share of its window's samples that are missing.
         ("steady_since", "i8"),
         ("course", "f8"),  # The running mean of its frequency.
         ("wobble", "f8"),  # The mean square departure from that.

@@ -43,6 +43,8 @@ _CUT_MARGIN = 100.0
 _OWN_SHARE = 0.006
 """The share of a mode's own power that its model may miss at the cut."""
 _HOP_WIDTHS = 1.2
+_CLEAN_HOP_WIDTHS = 1.6
+"""A mode that the envelope follows closely needs fewer instants."""
 
 
 @kernel
@@ -157,7 +159,8 @@ def _step_for_neighbours(track: Record, step: float, room: float) -> float:
 @kernel
 def next_tick(track: Record, plan: Record, tick: int) -> int:
     """The tick of the track's next instant. All tracks meet at the frame's end."""
-    stride = TICKS
-    while stride > plan.least_stride and stride * plan.frame > _HOP_WIDTHS * TICKS * track.next_width:
+    stride, is_clean = TICKS, track.rough < 1e-5 * power(track.hermite[0]) * effective_samples(track)
+    longest = (_CLEAN_HOP_WIDTHS if is_clean else _HOP_WIDTHS) * track.next_width
+    while stride > plan.least_stride and stride * plan.frame > TICKS * longest:
         stride //= 2
     return (tick % TICKS // stride + 1) * stride

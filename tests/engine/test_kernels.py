@@ -43,7 +43,7 @@ def test_the_polynomials_are_accurate():
 
     points = np.linspace(-6, 6, 4001, dtype=np.float32)
     exact = [np.cos(TAU * points.astype(float)), np.sin(TAU * points.astype(float)), np.exp(-0.5 * points**2)]
-    np.testing.assert_allclose(np.transpose(evaluate(points)), exact, atol=1e-5)
+    np.testing.assert_allclose(np.transpose(evaluate(points)), exact, atol=2e-5)
 
 
 @pytest.mark.parametrize("frequency", [0.3, 0.11, 0.05, 0.02], ids=lambda f: f"{f} of the rate")

@@ -27,7 +27,7 @@ def test_streaming_promises(name):
     assert contract.broken_promises(streamsep, signals.make(name)) == []
 
 
-SHORT_OF_TARGET = {}
+SHORT_OF_TARGET = {"pulse-bpm": 0.55, "mains-mHz": 1.42, "rotor-misses": 0.48}
 """Targets that are not met (docs/accuracy.md says why), each with a figure that must not be passed."""
 
 

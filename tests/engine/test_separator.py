@@ -138,6 +138,17 @@ def test_modes_end_in_a_long_gap_and_return_after_it():
     assert rms(result.residual[(T > 1.05) & (T < 1.45)]) < 1e-3
 
 
+@pytest.mark.parametrize("sigma", ["per-mode", "shared", 0.75])
+@pytest.mark.parametrize("latency", [28, 100, 600])
+def test_modes_do_not_grow_inside_a_gap(sigma, latency):
+    n = np.arange(4000)
+    for seed in range(8):
+        x = sum(np.cos(TAU * f * n) for f in np.random.default_rng(seed).uniform(0.08, 0.48, 3)) + 0.01 * noise(4000)
+        x[2000:2800] = np.nan
+        modes = streamsep.separate(x, 1, fmin=2 / latency, fmax=0.5, latency=latency, sigma=sigma).modes
+        assert max(np.abs(mode.waveform).max() for mode in modes) < 8
+
+
 def test_masked_samples_are_missing():
     assert streamsep.separate(np.ma.masked_greater(TONES, 1.49), FS).missing.sum() == (TONES > 1.49).sum()
 
