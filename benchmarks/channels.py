@@ -10,12 +10,11 @@ from streamsep.live.pipeline import Pipeline
 FS = 48_000
 
 
-def parallel_speedup(channels=2, seconds=40.0, repeats=5):
-    """Throughput with two threads over that with one, each the best of `repeats` runs, taken in turns."""
+def parallel_speedup(channels=2, seconds=30.0, repeats=15):
+    """Throughput with two threads over that with one, as the median over `repeats` pairs of runs."""
     samples = np.stack([_singer(220 * 1.1**channel, seconds) for channel in range(channels)], axis=1)
     times = np.array([[_wall_time(samples, threads) for threads in (1, 2)] for _ in range(repeats)])
-    one, two = times.min(axis=0)
-    return float(one / two)
+    return float(np.median(times[:, 0] / times[:, 1]))
 
 
 def _singer(pitch, seconds):

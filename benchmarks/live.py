@@ -24,7 +24,7 @@ STEADY = 620 + 311.3 * np.arange(19) + 1.7 * np.arange(19) ** 2
 """Not harmonic, so that no skip keeps all their phases."""
 MARKER = 300.0
 """The twentieth tone. Its level wanders, which shows the delay."""
-SMALLER_BUFFERS = (0.07, 0.05, 0.035, 0.025, 0.015, 0.01)
+SMALLER_BUFFERS = (0.1, 0.085, 0.07, 0.05, 0.035, 0.025, 0.015, 0.01)
 SETTLING = 2.0
 FRAME, HOP = 960, 240
 

@@ -22,7 +22,7 @@ from streamsep.separator import Separator
 _BACKLOG_SECONDS = 10.0
 _BACKLOG_VALUES = 1 << 22
 _MOST_WAITING_BLOCKS = 1 << 14
-_MERGED_FRAMES = 1 << 15
+_MERGED_FRAMES = 1 << 14
 _PARALLEL_FRAMES = 2048
 """With fewer frames, waking the threads costs more than it saves."""
 _POLL_SECONDS = 0.1
