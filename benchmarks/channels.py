@@ -12,7 +12,7 @@ FS = 48_000
 
 def parallel_speedup(channels=2, seconds=30.0, repeats=15):
     """Throughput with two threads over that with one, as the median over `repeats` pairs of runs."""
-    samples = np.stack([_singer(220 * 1.1**channel, seconds) for channel in range(channels)], axis=1)
+    samples = np.stack([_singer(220 + channel, seconds) for channel in range(channels)], axis=1)
     times = np.array([[_wall_time(samples, threads) for threads in (1, 2)] for _ in range(repeats)])
     return float(np.median(times[:, 0] / times[:, 1]))
 
