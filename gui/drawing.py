@@ -146,7 +146,7 @@ def _draw_signal(painter: QPainter, frame: Frame, history: History, which: int, 
     else:
         first, both = history.samples(frame.start - 1, frame.stop + 2)
         low = high = both[:, which].real
-        samples = first + np.arange(len(both))
+        samples = first + np.arange(len(both), dtype=float)
         if frame.per_pixel <= 2:
             return draw_curve(painter, frame, samples, low, ink)
     edges = np.searchsorted(samples, frame.start + frame.per_pixel * np.arange(frame.width + 1))

@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
         raise StreamsepError(f"No window can open (`streamsep separate` saves a picture without one). {problem}")
     options, given = given_file_options(args), given_settings(args)
     path = args.path and meant(args.path)
-    recording = path and _check(path, options, given)
+    recording = _check(path, options, given) if path else None
 
     from streamsep_gui.app import run_view
 
