@@ -159,7 +159,7 @@ def _start(track: Record, omega: float, floor: float, width: float, time: int, n
     track.looks = track.quiet_for = track.merged_for = track.overlap = track.bend = track.rough = 0.0
     track.jerk = track.jerk_square = track.usual_power = 0.0
     track.steady_since, track.wobble, track.vouched, track.leaving, track.last_knot = time, 0.0, 0.0, False, -1
-    track.neighbour_count = 0
+    track.neighbour_count, track.in_shadow = 0, False
     leave_source(track)
     for n in range(DEGREE + 1):
         track.envelope[n] = track.activity[n, 0] = track.activity[n, 1] = 0.0

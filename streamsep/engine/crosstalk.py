@@ -16,6 +16,7 @@ from streamsep.engine.tracks import (
     FREE,
     MOMENTS,
     MOST_NEIGHBOURS,
+    SOUNDING,
     TREND,
     ZONE,
     noise_power,
@@ -25,6 +26,9 @@ _NARROWEST_NEIGHBOUR = 0.3
 """A neighbour with a window narrower than this share of ours has no model that holds across ours."""
 _MODEL_STRETCH = 1.4
 _NEGLIGIBLE = 1e-8
+# A mode is in the shadow of one that overlaps it this much, with this many times its power.
+_SHADOW = 0.02
+_SHADOW_POWER = 4.0
 _RIVAL = 0.03
 """A candidate with more than this share of a neighbour's power distorts that neighbour's envelope."""
 _MATTERS = 0.03
@@ -44,7 +48,7 @@ def find_neighbours(tracks: Array, row: int, plan: Record) -> None:
     """List the tracks that leak into this one, and note how near the nearest is."""
     track = tracks[row]
     track.neighbour_count, track.overlap, track.gap, track.separated = 0, 0.0, math.inf, True
-    track.leak_power = 0.0
+    track.leak_power, track.in_shadow = 0.0, False
     own_zone = ZONE * (1 / track.width + abs(track.rho) * track.width)
     edge = min(abs(track.omega), math.pi - abs(track.omega))
     images, far = plan.planes == 1 and edge * track.width < 8, 8 / track.width + 8 * abs(track.rho) * track.width
@@ -80,6 +84,8 @@ def _consider(track: Record, other: Record, code: int, gap: float, distance: flo
     overlap = math.exp(-0.5 * distance) / math.sqrt(math.sqrt(spread))
     if theirs > _MATTERS * ours and other.state != TREND:
         track.overlap, track.gap = max(track.overlap, overlap), min(track.gap, gap)
+    if overlap > _SHADOW and other.state == SOUNDING and other.usual_power > _SHADOW_POWER * track.usual_power:
+        track.in_shadow = track.state == SOUNDING
     # The highest moment picks up distance³ / √720 times what the lowest does.
     leak = theirs * (overlap * (1 + distance**3 / 27)) ** 2
     if leak > 0.01 * noise_power(track) + _NEGLIGIBLE * ours and track.neighbour_count < MOST_NEIGHBOURS:

@@ -61,6 +61,8 @@ def expand(track: Record) -> None:
     most = max(_MOST_GROWTH * raw, track.usual_power)
     if track.missing > _IN_GAP and track.state > TREND:  # There the tracks hear their own predictions, and would howl.
         most = track.usual_power
+    if track.in_shadow:  # A track that has strayed onto a strong mode must not feed on it.
+        most = track.usual_power
     if cleaned > _SURGE * track.usual_power and track.state > CANDIDATE and clarity(track) < _SURGE_CLARITY:
         most = min(most, _SURGE * track.usual_power)  # A click or a step, not the mode growing.
     if cleaned > most:

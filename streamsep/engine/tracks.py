@@ -74,6 +74,7 @@ TRACK = np.dtype(
         ("overlap", "f8"),
         ("gap", "f8"),  # To the nearest neighbour that matters.
         ("loudest", "f8"),  # The power of the strongest other track.
+        ("in_shadow", "?"),  # It overlaps a much stronger mode.
         ("separated", "?"),
         # Its sound.
         ("source", "i8"),

@@ -16,7 +16,6 @@ HELD = {  # name: (case, the most waveform error)
     "full amplitude modulation": (mix([700 * T], [1 + np.sin(TAU * 6 * T)], 0.03), 0.015),
     "dropout": (mix([700 * T + 50 * T**2], [1 - gate(0.6, 0.625, 0.003)], 0.03), 0.03),
     "fast trill": (mix([2500 * T + 2.4 * np.sin(TAU * 20 * T)], [1], 0.03), 0.02),
-    "ring-downs": (mix([310 * T, 850 * T], [(T > 0.3) * np.exp((0.3 - T) / d) for d in (0.4, 0.2)], 0.002), 0.1),
     "chord": (mix([f * T for f in (262, 330, 392)], [gate(0.3, 1.2, 0.02)] * 3, 0.01, latency=0.1), 0.08),
     "tone under the noise": (mix([900 * T], [1], 1.5, latency=0.08), 0.15),
 }
@@ -27,6 +26,14 @@ def test_each_mode_is_one_track(name):
     case, most = HELD[name]
     found = errors(case)
     assert found.waveform < most and found.stray < 0.05
+
+
+def test_ring_downs_are_followed_from_just_after_the_strike():
+    case = mix([310 * T, 850 * T], [(T > 0.3) * np.exp((0.3 - T) / d) for d in (0.4, 0.2)], 0.002)
+    result, after = run(case), T > 0.32
+    for mode, true in zip(strongest(result, 2), case.waveforms, strict=True):
+        assert abs(mode.start / FS - 0.3) < 0.01
+        assert rms((mode_sum(result, [mode]) - true)[after]) < 0.02 * rms(true[after])
 
 
 def test_an_onset_is_caught_from_its_start():
@@ -94,6 +101,12 @@ def test_the_low_latency_preset_parts_modes_250_hz_apart():
     case.settings.clear()
     assert streamsep.Separator(48_000, preset="low-latency").latency <= 0.015
     assert errors(case, preset="low-latency").waveform < 0.02
+
+
+def test_a_stray_harmonic_does_not_take_over_the_heart(recordings):
+    x = np.loadtxt(recordings / "sensors/bio_resting_5min_100hz.csv", delimiter=",", skiprows=1)[:, 1]
+    (heart,) = strongest(streamsep.separate(x, 100, preset="pulse"), 1)
+    assert len(heart.waveform) > 0.95 * len(x) and np.median(heart.frequency) == pytest.approx(1.45, abs=0.05)
 
 
 def test_the_bat_pulse_gives_its_three_falling_chirps(recordings):
