@@ -20,12 +20,12 @@ _CUT_WORTH = 1.8
 """A window that is cut short makes even a true mode less clear."""
 _CONFIRM = 25.0
 """Evidence is on the scale of a signal-to-noise ratio. The margin is for a floor that is underrated."""
-_LEAST_CONFIRM = 8.0
+_LEAST_CONFIRM = 6.0
 """What is still needed where harmonics vouch for a candidate."""
 _NOISE_LIKENESS = 4.0
 """What a track that follows the peaks of noise gains per look, with a margin."""
 _GIVE_UP = 2.0
-_SERIES_EVIDENCE = 5.5
+_SERIES_EVIDENCE = 4.5
 _SERIES_SLACK = 0.3
 """Radians per width and per order by which a harmonic may miss its place."""
 _QUIET = 4.0
