@@ -94,7 +94,8 @@ def test_the_picture_itself_peaks_at_the_tones_and_zones_surround_the_ridges(vie
 
 
 def test_the_lower_plots_follow_the_time_axis_and_show_each_sound(view):
-    window = view(TWO * (np.arange(len(TWO)) > 48_000))
+    # At equal levels the two amplitude curves would lie on each other, and their colours blend to a pale one.
+    window = view((TWO + tones([440], 2, 48_000)) * (np.arange(len(TWO)) > 48_000))
     before, after = (spot(window, seconds, 440).x() for seconds in (0.7, 1.5))
     for plot in window.plots.traces[:3]:
         colourful = np.ptp(pixels(plot), axis=2) > 80
