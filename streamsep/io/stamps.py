@@ -121,12 +121,6 @@ def looks_like_date(cell: str) -> bool:
     return parse_stamp(cell) is not None
 
 
-def parse_date(cell: str) -> float | None:
-    """Seconds since 1970 of an unambiguous date, with or without a clock time. With no zone it is UTC."""
-    stamp = parse_stamp(cell)
-    return stamp.days[0] * 86400 + (stamp.seconds or 0.0) if stamp and len(stamp.days) == 1 else None
-
-
 def _clock_seconds(text: str) -> float | None:
     match, offset = _CLOCK.fullmatch(text), 0
     if not match and (zone := _ZONE.search(text)):
