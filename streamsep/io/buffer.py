@@ -24,6 +24,10 @@ class Buffer(Generic[T]):
         self._changed = threading.Condition(threading.Lock())
 
     @property
+    def is_empty(self) -> bool:
+        return not self._items
+
+    @property
     def finished(self) -> bool:
         """Whether it is closed and empty, so that nothing more will come."""
         return self.closed and not self._items

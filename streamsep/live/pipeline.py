@@ -6,8 +6,7 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +14,7 @@ import numpy as np
 
 from streamsep.io.buffer import Buffer
 from streamsep.io.source import LARGEST_BLOCK, Block, Notice, Source, missing_blocks
+from streamsep.live.crew import Crew
 from streamsep.live.lane import Lane
 from streamsep.results import Array, Separation
 from streamsep.separator import Separator
@@ -23,8 +23,6 @@ _BACKLOG_SECONDS = 10.0
 _BACKLOG_VALUES = 1 << 22
 _MOST_WAITING_BLOCKS = 1 << 14
 _MERGED_FRAMES = 1 << 14
-_PARALLEL_FRAMES = 2048
-"""With fewer frames, waking the threads costs more than it saves."""
 _POLL_SECONDS = 0.1
 
 _Placed = tuple[int, Block | Notice]
@@ -71,8 +69,8 @@ class Pipeline:
             source.close()
             raise
         self.settings = self._lanes[0].separator.settings
-        self._threads = min(len(self._lanes), threads or os.cpu_count() or 1)
-        self._pool = ThreadPoolExecutor(self._threads, "separator")
+        self._crew = Crew(self._lanes, threads or os.cpu_count() or 1)
+        self._begun: deque[Callable[[], Step]] = deque()
         self._capacity = _capacity(source, backlog)
         self._intake: Buffer[_Placed] = Buffer(self._capacity, not source.live, self._spare)
         self._spared: deque[Notice] = deque(maxlen=64)
@@ -99,7 +97,7 @@ class Pipeline:
     def close(self) -> None:
         self._intake.close()
         self.source.close()
-        self._pool.shutdown(wait=False)
+        self._crew.close()
 
     def __enter__(self) -> Pipeline:
         return self
@@ -114,10 +112,14 @@ class Pipeline:
                 self._intake.close()
             waiting = self._intake.take(_POLL_SECONDS, _MERGED_FRAMES)
             if self._successors:
+                yield from self._finish()
                 yield self._flush(self._successors.pop())
             if waiting and waiting[0][0] > self._frames:
                 yield from self._bridge(waiting[0][0] - self._frames)
             yield from self._advance([item for _, item in waiting])
+            # While more input waits, the threads keep one step in hand, so that they need not wait for each other.
+            yield from self._finish(keep=int(self._crew.is_busy and not self._intake.is_empty))
+        yield from self._finish()
         yield self._flush()
         if self._error:
             raise self._error
@@ -145,26 +147,33 @@ class Pipeline:
             self._spared.append(notice)
 
     def _bridge(self, frames: int) -> Iterator[Step | Notice]:
+        yield from self._finish()
         self.dropped += frames
         while self._spared:
             yield self._spared.popleft()
         yield Notice("dropped", f"Fell behind, and dropped {frames / self.source.fs:.3g} s of input.", frames)
         for block in missing_blocks(frames, len(self._lanes)):
-            yield self._separate([block])
+            self._begin([block])
+            yield from self._finish()
 
     def _advance(self, items: list[Any]) -> Iterator[Step | Notice]:
         for are_blocks, run in itertools.groupby(items, lambda item: isinstance(item, Block)):
             if are_blocks:
-                yield self._separate(list(run))
+                self._begin(list(run))
             else:
+                yield from self._finish()
                 yield from run
 
-    def _separate(self, blocks: list[Block]) -> Step:
+    def _begin(self, blocks: list[Block]) -> None:
         samples = blocks[0].samples if len(blocks) == 1 else np.concatenate([block.samples for block in blocks])
-        spread: Any = self._pool.map if self._threads > 1 and len(samples) >= _PARALLEL_FRAMES else map
-        step = Step(self._frames, samples, blocks[0].time, list(spread(Lane.process, self._lanes, samples.T)))
+        start, parts = self._frames, self._crew.start(samples)
+        self._begun.append(lambda: Step(start, samples, blocks[0].time, parts()))
         self._frames += len(samples)
-        return step
+
+    def _finish(self, keep: int = 0) -> Iterator[Step]:
+        """The steps that were begun, in order, all but the last `keep`."""
+        while len(self._begun) > keep:
+            yield self._begun.popleft()()
 
     def _flush(self, successors: list[Separator] | None = None) -> Step:
         parts = [lane.flush(successors[index] if successors else None) for index, lane in enumerate(self._lanes)]

@@ -48,6 +48,22 @@ def test_each_channel_gets_what_the_library_gives():
         np.testing.assert_allclose(mode_sum(joined(steps, channel)), mode_sum(alone), atol=1e-5)
 
 
+@pytest.mark.parametrize("threads", [1, 2, 8])
+def test_threads_keep_the_order_of_large_blocks_small_blocks_and_notices(threads):
+    x = np.stack([tones([hz], 30, FS) for hz in (300, 900, 2000)], axis=1)
+    cuts = np.cumsum(np.resize([20_000, 20_000, 16_000, 50], 15))
+    given = [Block(piece) for piece in np.split(x, cuts)]
+    source = Scripted([*given[:6], Notice("note", "Here."), *given[6:]])
+    source.channels = ["1", "2", "3"]
+    with Pipeline(source, {"fmin": 100}, threads=threads) as pipeline:
+        items = list(pipeline)
+    (at,) = [index for index, item in enumerate(items) if isinstance(item, Notice)]
+    assert items[at - 1].start + len(items[at - 1].samples) == items[at + 1].start == cuts[5]
+    for channel in range(3):
+        alone = streamsep.separate(x[:, channel], FS, fmin=100)
+        np.testing.assert_allclose(mode_sum(joined(items, channel)), mode_sum(alone), atol=1e-9)
+
+
 def test_notices_keep_their_place_and_times_their_frames():
     x = np.zeros((10, 1))
     items = list(Pipeline(Scripted([Block(x, 100.0), Notice("note", "Hello."), Block(x, 200.0)])))
