@@ -125,6 +125,39 @@ class Mode:
         return f"<Mode {self.id}: {len(self.waveform)} samples from {self.start}, about {centre:.5g} Hz>"
 
 
+class BlockMode(Mode):
+    """A mode cut from the arrays of a whole block. Its less used arrays are cut when asked for, which is quicker."""
+
+    __slots__ = ("_block", "_span")
+
+    def __init__(self, span: list[int], waveform: Array, frequency: Array, block: tuple[Array, Array]) -> None:
+        """`span` is a row of the engine's spans, and `block` holds all modes' amplitudes and instants."""
+        self.id, self.start, first, last, _, _, source, ended = self._span = span
+        self.waveform, self.frequency, self._block = waveform[first:last], frequency[first:last], block
+        self.source, self.ended = None if source < 0 else source, ended > 0
+
+    @property  # type: ignore[override]
+    def amplitude(self) -> Array:
+        return self._block[0][self._span[2] : self._span[3]]
+
+    @amplitude.setter
+    def amplitude(self, values: Array) -> None:
+        self._block, self._span[2:4] = (values, self._block[1]), (0, len(values))
+
+    @property  # type: ignore[override]
+    def _knots(self) -> Array:
+        return self._block[1][self._span[4] : self._span[5]]
+
+    @_knots.setter
+    def _knots(self, rows: Array) -> None:
+        self._block, self._span[4:6] = (self._block[0], rows), (0, len(rows))
+
+    def __reduce__(self) -> tuple[type[Mode], tuple[Any, ...]]:
+        """A copy or a pickle is a plain mode, without the rest of the block."""
+        arrays = self.waveform, self.frequency, self.amplitude, self._knots
+        return Mode, (self.id, self.start, *arrays, self.source, self.ended)
+
+
 class Separation:
     """A stretch of the input, split so that modes + trend + residual is the input, sample for sample."""
 

@@ -11,7 +11,7 @@ from streamsep.engine import run
 from streamsep.engine.loading import load_kernels
 from streamsep.engine.synthesis import SPAN_FIELDS
 from streamsep.errors import InputError
-from streamsep.results import INSTANT, Array, Mode, Separation, join
+from streamsep.results import INSTANT, Array, BlockMode, Mode, Separation, join
 from streamsep.settings import Settings, fit_to_length, resolve
 
 _NO_END = 1 << 62
@@ -69,10 +69,9 @@ class Separator:
 
     def flush(self) -> Separation:
         """End the stream and return the rest of it. Later blocks start afresh, with indices and ids counting on."""
-        counts = self._state.log.counts.copy()
+        counts = self._state.log.counts
         beyond = np.full(self._planes * (int(self.latency * self._fs) + 2), np.nan)
         tail = self._feed(beyond, self._fed - int(counts["origin"][0]))
-        counts[:] = self._state.log.counts
         counts["knots"], counts["origin"] = 0, self._fed
         self._start_afresh()
         self._state.log.counts[:] = counts
@@ -101,15 +100,12 @@ class Separator:
         spans, curves = np.empty((count, SPAN_FIELDS), np.int64), np.empty((2 + self._planes, samples))
         knots, rest, missing = np.empty(instants, INSTANT), np.empty((2 * self._planes, size)), np.empty(size, bool)
         self._deliver(self._outlet, spans, curves, knots, rest, missing, end)
-        frequency, amplitude = curves[0], curves[1]
+        frequency, block = curves[0], (curves[1], knots)
         if self._planes == 1:
             waveform, trend, residual = curves[2], rest[0], rest[1]
         else:
             waveform, trend, residual = curves[2] + 1j * curves[3], rest[0] + 1j * rest[1], rest[2] + 1j * rest[3]
-        modes = [
-            Mode(key, at, waveform[a:b], frequency[a:b], amplitude[a:b], knots[c:d], None if s < 0 else s, ended > 0)
-            for key, at, a, b, c, d, s, ended in sorted(spans.tolist())
-        ]
+        modes: list[Mode] = [BlockMode(span, waveform, frequency, block) for span in sorted(spans.tolist())]
         self._delivered += size
         return Separation(self._delivered - size, modes, trend, residual, missing, self._fs, self._settings)
 

@@ -1,5 +1,7 @@
 """What `Separator` and `separate` promise for any input."""
 
+import copy
+import pickle
 import subprocess
 import sys
 
@@ -109,6 +111,16 @@ def test_returned_arrays_stay_valid_and_the_input_is_untouched():
     separator.process(x[8000:])
     assert np.array_equal(first.modes[0].waveform, kept[0]) and np.array_equal(first.residual, kept[1])
     assert np.array_equal(x, TONES)
+
+
+def test_the_modes_of_a_block_can_be_changed_copied_and_pickled():
+    first, second = streamsep.Separator(FS, **AUDIO).process(np.cos(TAU * 500 * T) + np.cos(TAU * 1700 * T)).modes
+    amplitude, instants = second.amplitude.copy(), second.instants.copy()
+    first.amplitude = first.amplitude[::2] * 3
+    assert len(first.amplitude) == (len(amplitude) + 1) // 2 and np.median(first.amplitude) == pytest.approx(3, 0.01)
+    for twin in (second, copy.deepcopy(second), pickle.loads(pickle.dumps(second))):
+        assert isinstance(twin, streamsep.Mode) and (twin.id, twin.start) == (second.id, second.start)
+        assert np.array_equal(twin.amplitude, amplitude) and np.array_equal(twin.instants["phase"], instants["phase"])
 
 
 def test_reset_starts_again_and_flush_counts_on():
