@@ -17,6 +17,13 @@ def noise(size, seed=0):
     return np.random.default_rng(seed).standard_normal(size)
 
 
+def wander(size, period, seed):
+    """A smooth random curve of unit RMS, with nothing much faster than `period` samples."""
+    spectrum = np.fft.rfft(noise(size, seed)) / (1 + (np.fft.rfftfreq(size) * period) ** 8)
+    curve = np.fft.irfft(spectrum, size)
+    return curve / curve.std()
+
+
 def gate(on, off, ramp=0.005, t=T):
     return np.sin(np.pi / 2 * np.clip(np.minimum(t - on, off - t) / ramp, 0, 1)) ** 2
 

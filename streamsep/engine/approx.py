@@ -76,5 +76,11 @@ def turn(angle: float) -> complex:
 
 
 @kernel
+def significance(value: float, variance: float) -> float:
+    """The share of a measured value to keep, where noise alone would give it this variance."""
+    return value * value / (value * value + variance)
+
+
+@kernel
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)

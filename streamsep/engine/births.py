@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from streamsep.engine.approx import TAU, clip, power
+from streamsep.engine.beats import may_be_two
 from streamsep.engine.course import steer
 from streamsep.engine.envelope import clarity, expand
-from streamsep.engine.floor import broad_floor
+from streamsep.engine.floor import BROAD_REACH, floor_about
 from streamsep.engine.frame import Frame, missing_share
-from streamsep.engine.identity import find_host, is_inside, may_be_two
+from streamsep.engine.identity import find_host, is_inside
 from streamsep.engine.jit import Array, Record, entry, kernel
 from streamsep.engine.life import judge, least_welcome, likeness
 from streamsep.engine.moments import measure
@@ -28,11 +29,15 @@ from streamsep.engine.tracks import (
 )
 
 _PEAK_OVER_FLOOR = 8.0
-_PEAK_OVER_BURST = 6.0
-_BURST_SHARE = 0.55
+_PEAK_OVER_BURST = 4.0
+_BURST_SHARE = 0.9
 """How far the floor of one spectrum is trusted beside the running one."""
 _ALERT = 15.0
 """An unexplained peak this far over the floor sets all surveys to their full rate."""
+_LOCAL_REACH = 7.5
+"""Deviations of the window's spectrum within which a narrow burst of noise is looked for."""
+_LOCAL_RISE = 4.0
+"""So few bins give a rough level. It counts only where it is this many times the running floor."""
 _GROWN = 1.5
 _RANGE = 1e-7
 """A peak this far below the frame's loudest sample, in power, may be a side lobe or rounding."""
@@ -46,6 +51,8 @@ _HOPELESS = 2.0
 _LEAST_CLARITY = 3.0
 _WIDE_PREFERENCE = 5.0
 """A narrow window may see two modes as one, so it needs this much more evidence to overrule a wide one."""
+_NARROW = 0.4
+"""A window is narrow below this share of the widest."""
 _LEAST_RADIANS = 1.8
 _MOST_MISSING = 0.38
 _MOST_CURVE = 0.4
@@ -95,13 +102,18 @@ def _try_peak(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: R
     if spectrum[k] < _PEAK_OVER_FLOOR * floor or _is_candidate(live, omega, time, rung.width, level):
         return
     usable = slice(rung.first, rung.last + 1)
-    burst = broad_floor(spectrum[usable], survey.free[usable], k - rung.first, rung.resolution, floor)
-    floor = max(floor, _BURST_SHARE * burst)
-    row = _free_row(tracks, level) if spectrum[k] > _PEAK_OVER_BURST * floor else 0
+    bins, free, at = spectrum[usable], survey.free[usable], k - rung.first
+    raised = max(floor, _BURST_SHARE * floor_about(bins, free, at, BROAD_REACH * rung.resolution, floor))
+    row = _free_row(tracks, level) if spectrum[k] > _PEAK_OVER_BURST * raised else 0
     if row:
-        _start(tracks[row], omega, floor * unit, rung.width, time, info.now, tick)
-        tracks[row].missing = rung.missing
-        if _probe(tracks[row], frame, plan, rung.reach):
+        track = tracks[row]
+        _start(track, omega, raised * unit, rung.width, time, info.now, tick)
+        track.missing = rung.missing
+        if _probe(track, frame, plan, rung.reach):
+            # In a wide window, a few close modes would look like a burst.
+            is_narrow = rung.width < _NARROW * plan.widest
+            local = floor_about(bins, free, at, _LOCAL_REACH * rung.resolution, raised) if is_narrow else 0.0
+            track.local_floor = local * unit if local > _LOCAL_RISE * floor else 0.0
             info.rows = max(info.rows, row + 1)
             _admit(tracks[: info.rows], row)
 
@@ -157,7 +169,7 @@ def _start(track: Record, omega: float, floor: float, width: float, time: int, n
     track.width = track.next_width = track.hop = width
     track.next_omega, track.next_rho, track.floor, track.noise = omega, 0.0, floor, floor
     track.looks = track.quiet_for = track.merged_for = track.overlap = track.bend = track.rough = 0.0
-    track.jerk = track.jerk_square = track.usual_power = 0.0
+    track.beating = track.jerk = track.jerk_square = track.usual_power = 0.0
     track.steady_since, track.wobble, track.vouched, track.leaving, track.last_knot = time, 0.0, 0.0, False, -1
     track.neighbour_count, track.in_shadow = 0, False
     leave_source(track)
@@ -181,7 +193,7 @@ def _probe(track: Record, frame: Frame, plan: Record, reach: int) -> bool:
     tilt, doubt = (track.next_rho * track.width**2) ** 2, 0.75 * track.floor / effective_samples(track)
     track.next_rho *= max(0.0, 1 - doubt / max(tilt * track.usual_power, doubt))
     # A narrow window leaves low frequencies to the wider ones.
-    least = _LEAST_RADIANS * (1.0 if track.width > 0.4 * plan.widest else 1.6)
+    least = _LEAST_RADIANS * (1.6 if track.width < _NARROW * plan.widest else 1.0)
     clear_of_edges = not plan.has_trend or abs(omega) * track.width > least
     if plan.planes == 1:
         clear_of_edges &= (math.pi - omega) * track.width > 0.7 * _LEAST_RADIANS

@@ -9,11 +9,13 @@ import numpy as np
 from streamsep.engine.approx import clip, power
 from streamsep.engine.envelope import direction, mean_gain, new_looks
 from streamsep.engine.jit import Array, Record, kernel
-from streamsep.engine.tracks import DEGREE, FREE, MOMENTS, noise_power
+from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, noise_power
 
 _ROOTS = np.sqrt(np.arange(MOMENTS + 1.0))
 _LEAST_CHIRP_GAIN = 0.8
 """Per look, the share of a measured error in the chirp rate that is taken even where it may be noise."""
+_CANDIDATE_CHIRP_GAIN = 4.0
+"""A candidate takes more. Its noise is often overrated, and a chirp rate that lagged would keep it unclear."""
 _FADED = 0.03
 """A track is steered only half as firmly once its power has fallen to this share of the usual."""
 # How much each of these, relative to the mode's power, loosens the steering: the amplitude's slope, its higher
@@ -22,6 +24,7 @@ _CENTRE_DOUBT = 0.5
 _SHAPE_DOUBT = 1.5
 _ROUGH_DOUBT = 1.0
 _CRAMPED_STEER = 0.65
+_STEP_DOUBT = 0.13
 # Shares of its own frequency by which a mode may move in one correction, and sweep in one width.
 _MOST_SHIFT = 0.12
 _MOST_SWEEP = 0.25
@@ -51,7 +54,7 @@ def steer(track: Record, plan: Record) -> float:
     total, shift, tilt = _best_line(terms)
     if not is_probe and total > 0:
         most = _MOST_SHIFT * abs(track.omega) * track.width if plan.has_trend else math.inf
-        firmness = _firmness(track, terms, total)
+        firmness = _firmness(track, terms, total, plan)
         shift, tilt = firmness * clip(shift, -most, most), firmness * clip(tilt, -most, most)
     track.next_omega = track.omega + shift / track.width
     most = _MOST_SWEEP * abs(track.next_omega) / track.width if plan.has_trend else math.inf
@@ -65,7 +68,8 @@ def _weigh_for_steering(terms: Array, track: Record, is_probe: bool) -> None:
     chirp_gain, back = 1.0, direction(track).conjugate()
     if not is_probe:
         jerk = true_jerk_square(track)
-        chirp_gain = max(_LEAST_CHIRP_GAIN * new_looks(track), 0.5 * mean_gain(track, math.inf))
+        least = _CANDIDATE_CHIRP_GAIN if track.state == CANDIDATE else _LEAST_CHIRP_GAIN
+        chirp_gain = max(least * new_looks(track), 0.5 * mean_gain(track, math.inf))
         chirp_gain = min(chirp_gain + jerk / (jerk + _JERK_GAIN**2), 1.0)
     for n in range(DEGREE + 1):
         term = track.hermite[n] * back
@@ -97,12 +101,15 @@ def _best_line(terms: Array) -> tuple[float, float, float]:
 
 
 @kernel
-def _firmness(track: Record, terms: Array, total: float) -> float:
+def _firmness(track: Record, terms: Array, total: float, plan: Record) -> float:
     """The line means little in a dropout, at a step in the amplitude, under interference or in a crossing."""
     faintness = _FADED * track.usual_power + 2 * noise_power(track)
     doubt = _CENTRE_DOUBT * terms[1].real ** 2 + _ROUGH_DOUBT * (power(track.hermite[5]) + power(track.hermite[6]))
     for n in range(2, DEGREE + 1):
         doubt += _SHAPE_DOUBT * terms[n].real ** 2
+    # At a step the window narrows, and a radian across it becomes a long way. But a rise after a dip may be a new note.
+    if terms[1].real < 0 or track.time - track.born < plan.latency:
+        doubt += (_STEP_DOUBT * plan.latency / track.width) ** 4 * terms[1].real ** 4 / total
     return total / (total + faintness) * total / (total + doubt) * (1 - _CRAMPED_STEER * min(1.0, 2 * track.overlap))
 
 

@@ -36,6 +36,7 @@ _LOOK = 2.5
 _MEMORY_LOOKS = 1.5
 _FAST_MEMORY_LOOKS = 0.7
 _USUAL_LOOKS = 1.5
+_FLOOR_MARGIN = 1.5
 _ONSET_SHARE = 0.4
 _IN_GAP = 0.55
 _MOST_GROWTH = 3.0
@@ -187,6 +188,13 @@ def level_and_slope(track: Record, plan: Record) -> tuple[complex, complex]:
         value += leak[0] - scaled(leak[2] - leak[0], curve)
         slope += leak[1]
     return value, slope
+
+
+@kernel
+def misfit_share(track: Record) -> float:
+    """The running power of what a chirp leaves, beyond the noise floor, over the mode's own."""
+    level = power(track.hermite[0]) * effective_samples(track)
+    return max(0.5 * (track.bend + track.rough) - _FLOOR_MARGIN * track.floor, 0.0) / (level + track.noise)
 
 
 @kernel

@@ -16,7 +16,7 @@ _QUANTILE_POWER = -math.log(1 - _QUANTILE)
 """That quantile of noise's power, over its mean."""
 _CELL_REACH = 14.0
 """Half a cell, in standard deviations of the window's spectrum."""
-_BROAD_REACH = 30.0
+BROAD_REACH = 30.0
 _TOO_HIGH = 0.65
 _CLIFF_CAUTION = 0.6
 _MEMORY = 16.0
@@ -52,10 +52,9 @@ def _correction(below: int, count: int) -> float:
 
 
 @kernel
-def broad_floor(spectrum: Array, free: Array, centre: int, resolution: float, guess: float) -> float:
-    """The floor in this one spectrum, from a wide stretch about a bin. It meets a burst of noise without delay."""
-    reach = int(_BROAD_REACH * resolution)
-    span = slice(max(0, centre - reach), centre + reach + 1)
+def floor_about(spectrum: Array, free: Array, centre: int, reach: float, guess: float) -> float:
+    """The floor in this one spectrum, within `reach` bins of `centre`. It meets a burst of noise without delay."""
+    span = slice(max(0, centre - int(reach)), centre + int(reach) + 1)
     low, high = 0.0, math.inf
     for _ in range(24):
         below, count = _shares_below(spectrum[span], free[span], _QUANTILE_POWER * guess)
@@ -72,21 +71,22 @@ def broad_floor(spectrum: Array, free: Array, centre: int, resolution: float, gu
 @kernel
 def update_cells(cells: Array, spectrum: Array, free: Array, resolution: float, surveys: int, unit: float) -> None:
     """Move each cell's floor towards this spectrum, whose values are in units of `unit`. Only `free` bins count."""
-    gain = 1 / min(surveys + 3.0, _MEMORY)
+    gain, reach = 1 / min(surveys + 3.0, _MEMORY), BROAD_REACH * resolution
     for cell in cells:
         floor = clip(cell.floor / unit, 1e-14, 1e14)
         span = slice(max(0, cell.low), max(0, cell.high))
         below, count = _shares_below(spectrum[span], free[span], _QUANTILE_POWER * floor)
         if surveys == 0:
-            floor = broad_floor(spectrum, free, cell.centre, resolution, floor)
+            floor = floor_about(spectrum, free, cell.centre, reach, floor)
         elif count < 2 * resolution:  # Modes fill the cell. It borrows from further off, which is slow, so seldom.
-            if surveys % 3 == 0:
-                floor *= (broad_floor(spectrum, free, cell.centre, resolution, floor) / floor) ** (3 * gain)
+            every = 3 if surveys < _MEMORY else 9
+            if surveys % every == 0:
+                floor *= (floor_about(spectrum, free, cell.centre, reach, floor) / floor) ** (every * gain)
         else:
             # A step in proportion to the miscount settles on the quantile itself, however few bins a cell has.
             floor *= math.exp(4.6 * gain * (_QUANTILE - below / count))
             if (below == 0 or below > _TOO_HIGH * count) and count > 4 * resolution:
-                broad = broad_floor(spectrum, free, cell.centre, resolution, floor)
+                broad = floor_about(spectrum, free, cell.centre, reach, floor)
                 floor = max(floor, min(broad / 2, 8 * floor)) if below == 0 else max(min(floor, 3 * broad), floor / 8)
         cell.floor = floor * unit
 

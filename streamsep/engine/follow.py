@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from streamsep.engine.approx import power, turn
+from streamsep.engine.beats import remember_beats
 from streamsep.engine.course import expected_jerk, remember_course, steer
 from streamsep.engine.crosstalk import find_neighbours, sum_leaks
 from streamsep.engine.envelope import expand, fit, remember
@@ -16,6 +17,8 @@ from streamsep.engine.knots import Log, log_instant, log_trend
 from streamsep.engine.life import age, find_room, is_audible, weigh_candidate
 from streamsep.engine.moments import measure
 from streamsep.engine.notes import is_new_note
+from streamsep.engine.plan import TICKS
+from streamsep.engine.recovery import end_trial, try_old_course
 from streamsep.engine.survey import noise_floor
 from streamsep.engine.tracks import CANDIDATE, CONFIRMED, DEGREE, FREE, SOUNDING, TREND, leave_source
 from streamsep.engine.width import choose_width, narrow_at_once, needed_reach, next_tick
@@ -28,6 +31,16 @@ _OFF_RIDGE = 0.3
 _REACH_MARGIN = 0.5
 _PRECISION = 1e-5
 """No track counts on less noise than this share of the frame's loudest sample."""
+
+
+@kernel
+def next_due(tracks: Array) -> int:
+    """The earliest tick at which a track is due."""
+    tick = TICKS
+    for track in tracks:
+        if track.state != FREE:
+            tick = min(tick, track.due)
+    return tick
 
 
 @kernel
@@ -58,7 +71,7 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
     info = frame.info[0]
     first = second = info.unexplained
     for track in tracks:
-        level = power(track.envelope[0]) if track.state != FREE else 0.0
+        level = power(track.envelope[0]) if track.state > TREND else 0.0  # The survey has counted the trend.
         first, second = max(first, level), max(second, min(first, level))
     least_noise = (_PRECISION * info.peak) ** 2
     for attempt in range(_PASSES):
@@ -70,7 +83,8 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
                 track.noise = max(track.noise, least_noise)
                 track.loudest = second if power(track.envelope[0]) >= first else first
                 track.missing = missing_share(frame, track.time, min(plan.ahead, int(3 * track.width)))
-                measure(track, frame, min(plan.ahead, int((needed_reach(track) + _REACH_MARGIN) * track.width)))
+                track.reach = needed_reach(track)
+                measure(track, frame, min(plan.ahead, int((track.reach + _REACH_MARGIN) * track.width)))
                 find_neighbours(tracks, row, plan)
         for sweep in range(len(_FAINT)):
             for row in range(len(tracks)):
@@ -85,7 +99,7 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
                 track.settled = True
                 continue
             missed = steer(track, plan) > _OFF_RIDGE
-            if attempt + 1 < _PASSES and track.state != CANDIDATE and (narrow_at_once(track, plan) or missed):
+            if attempt + 1 < _PASSES and track.state != CANDIDATE and _needs_pass(track, plan, attempt, missed):
                 track.omega, track.rho, track.width = track.next_omega, track.next_rho, track.next_width
                 for m in range(1, DEGREE + 1):
                     track.envelope[m] = 0
@@ -94,6 +108,12 @@ def solve(tracks: Array, frame: Frame, plan: Record) -> None:
                 track.settled = True
         if not again:
             break
+
+
+@kernel
+def _needs_pass(track: Record, plan: Record, attempt: int, missed: bool) -> bool:
+    changes_course = try_old_course(track) if attempt == 0 else end_trial(track)
+    return changes_course or narrow_at_once(track, plan) or missed
 
 
 @entry
@@ -111,6 +131,7 @@ def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma
         else:
             remember_course(track)
             remember(track)
+            remember_beats(track, plan)
             if track.state == CANDIDATE:
                 find_host(tracks, track)
                 weigh_candidate(track)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from streamsep.engine.approx import power
+from streamsep.engine.beats import may_be_two
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.notes import least_leap
 from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, omega_at
@@ -21,8 +22,9 @@ _BLUR_REACH = 3.0
 _BLUR_POWER = 0.1
 _SWEPT = 4.0
 """A fast mode blurs the frequencies within two standard deviations of its course."""
-_PURE_FM = 4.0
 _PARTNER_EVIDENCE = 12.0
+_DISTINCT = 2.5
+"""Radians per width between two candidates that are two ridges, and not one seen through two windows."""
 _REJOIN = 4.0
 """Radians per width within which a mode can take back a ridge."""
 _LOST_POWER = 0.4
@@ -86,14 +88,6 @@ def find_host(tracks: Array, track: Record) -> None:
 
 
 @kernel
-def may_be_two(host: Record) -> bool:
-    """Two modes in one window beat, in amplitude as much as in frequency. One mode that sweeps does not."""
-    activity = host.activity
-    in_phase = activity[2, 0] + activity[3, 0] + activity[4, 0]
-    return _PURE_FM * in_phase > activity[2, 1] + activity[3, 1] + activity[4, 1] and in_phase > 6 * host.noise
-
-
-@kernel
 def split_host(tracks: Array, row: int) -> None:
     """A wide candidate has been confirmed inside a mode. If there is a second, the mode moves onto the nearer."""
     track = tracks[row]
@@ -106,6 +100,7 @@ def split_host(tracks: Array, row: int) -> None:
             and other.state == CANDIDATE
             and other.host == track.host
             and other.evidence > _PARTNER_EVIDENCE
+            and abs(omega_at(other, track.time) - track.next_omega) * min(track.width, other.width) > _DISTINCT
         ):
             nearer = abs(track.next_omega - host.course) < abs(other.next_omega - host.course)
             kept, born = (track, other) if nearer else (other, track)
@@ -136,7 +131,9 @@ def rejoin(tracks: Array, row: int, plan: Record) -> None:
                 return
             lost = other.quiet_for > 0 or power(other.envelope[0]) < _LOST_POWER * track.usual_power
             alike = 0.1 * other.usual_power < track.usual_power < 10 * other.usual_power
-            if lost and alike and apart < min(least_leap(other, plan), (_REJOIN / min(track.width, other.width)) ** 2):
+            # A ridge that sweeps may have come a long way without a leap.
+            swept = least_leap(other, plan) + (track.next_rho * plan.latency) ** 2
+            if lost and alike and apart < min(swept, (_REJOIN / min(track.width, other.width)) ** 2):
                 _take_over(other, track)
                 other.credit = max(other.credit, track.credit)
                 return

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsep.engine.approx import TAU, clip, power, turn
+from streamsep.engine.approx import TAU, clip, power, significance, turn
 from streamsep.engine.envelope import NOISE_SHARE, level_and_slope
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.plan import TICKS
@@ -23,6 +23,8 @@ KNOT = np.dtype(
         ("omega", "f8"),  # The carrier, in radians per input sample.
         ("value", "c16"),  # The analytic signal.
         ("slope", "c16"),  # Its derivative per input sample, less the carrier's turning.
+        ("measured", "f8"),  # The frequency that it measured itself, in the same unit.
+        ("jitter", "f8"),  # The variance that noise gives its phase.
         ("firmness", "f8"),  # How far its phase can be trusted, from 0 to 1.
         ("is_first", "?"),
         ("is_last", "?"),
@@ -31,9 +33,11 @@ KNOT = np.dtype(
 )
 COUNTS = np.dtype([("knots", "i8"), ("ids", "i8"), ("sources", "i8"), ("origin", "i8")])
 # How much the envelope's slope, a null, and what the envelope leaves each count against the phase.
-_SLOPE_DOUBT = 0.4
-_NULL_DOUBT = 0.5
-_PHASE_DOUBT = 8.0
+_SLOPE_DOUBT = 1.0
+_NULL_DOUBT = 1.5
+_PHASE_DOUBT = 0.7
+_NULL = 0.8
+"""Below this share of its usual power, a mode is nearing a null."""
 
 
 class Log(NamedTuple):
@@ -89,10 +93,16 @@ def log_instant(log: Log, track: Record, row: int, plan: Record, time: int) -> N
     knot.omega, knot.value, knot.slope = carrier / plan.decimation, audible * value, audible / plan.decimation * slope
 
     # Near a null the phase turns wildly, and the carrier is the better frequency.
-    doubt = 2 * noise + _SLOPE_DOUBT * power(track.envelope[1]) + _NULL_DOUBT * track.usual_power
+    doubt = (
+        2 * noise
+        + _SLOPE_DOUBT * power(track.envelope[1])
+        + _NULL_DOUBT * max(_NULL * track.usual_power - power(value), 0.0)
+    )
     knot.firmness = power(value) / (power(value) + _PHASE_DOUBT * (doubt + track.rough / effective_samples(track)))
     offset = clip((slope * value.conjugate()).imag / (power(value) + doubt), -1 / track.width, 1 / track.width)
+    offset *= significance(offset * track.width, noise / level)
     omega = carrier + (offset if audible > 0 else 0.0)
+    knot.measured, knot.jitter = omega / plan.decimation, noise / level
     instant.frequency, instant.chirp_rate = omega * rate / TAU, track.next_rho * rate * rate / TAU
     rotated = value * turn(0.5 * (track.next_omega + carrier) * lag) if lag else value
     instant.amplitude, instant.phase = math.sqrt(power(knot.value)), math.atan2(rotated.imag, rotated.real)

@@ -16,6 +16,9 @@ _CLARITY_ALONE = 0.07
 # The worth of clarity inside a narrow window's zone, and in a fast mode's blur, where peaks may be that mode's own.
 _INSIDE_WORTH = 0.3
 _BLUR_WORTH = 0.1
+_BURST_WORTH = 0.14
+"""The same where a burst of noise lies close about the peak. Close harmonics look like one, but are vouched for."""
+_VOUCHED = 8.0
 _CUT_WORTH = 1.8
 """A window that is cut short makes even a true mode less clear."""
 _CONFIRM = 25.0
@@ -26,7 +29,7 @@ _NOISE_LIKENESS = 4.0
 """What a track that follows the peaks of noise gains per look, with a margin."""
 _GIVE_UP = 2.0
 _SERIES_EVIDENCE = 4.5
-_SERIES_SLACK = 0.3
+_SERIES_SLACK = 0.22
 """Radians per width and per order by which a harmonic may miss its place."""
 _QUIET = 4.0
 """The signal-to-noise ratio, or clarity, below which a mode is coasting."""
@@ -55,7 +58,10 @@ def likeness(track: Record) -> float:
     clear *= _BLUR_WORTH if track.in_blur else _INSIDE_WORTH if track.host else 1.0
     if track.missing > 0:
         clear *= _CUT_WORTH
-    return max(min(signal_to_noise(track, track.floor), _CLARITY_WORTH * clear), _CLARITY_ALONE * clear)
+    likely = min(signal_to_noise(track, track.floor), _CLARITY_WORTH * clear)
+    if track.local_floor > 0 and track.vouched < _VOUCHED:
+        likely = min(likely, max(signal_to_noise(track, track.local_floor), _BURST_WORTH * clear))
+    return max(likely, _CLARITY_ALONE * clear)
 
 
 @kernel
@@ -119,9 +125,8 @@ def age(track: Record, plan: Record) -> None:
         track.next_omega, track.next_rho = clip(track.next_omega, lowest, highest), 0.0
     if outside or track.missing > 0.75 or power(track.hermite[0]) < _COLLAPSED * track.usual_power:
         score = 0.0
-    track.credit = min(
-        track.credit + track.hop * clip(math.log(score / _KEEP + 0.1), -1.0, _EARN), _COAST * plan.latency
-    )
+    earned = _EARN if score > _KEEP * math.exp(_EARN) else clip(math.log(score / _KEEP + 0.1), -1.0, _EARN)
+    track.credit = min(track.credit + track.hop * earned, _COAST * plan.latency)
     track.quiet_for = track.quiet_for + track.hop if score < _QUIET else 0.0
     if track.quiet_for > track.width:
         most = _COAST_SWEEP / (track.quiet_for * track.width)

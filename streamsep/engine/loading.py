@@ -76,7 +76,7 @@ def _load_entry(name: str) -> Callable[..., Any]:
         "look_for_births": (state.survey, state.survey.rungs[0], frame, tracks, plan, 0),
         "solve": (tracks, frame, plan),
         "record": (tracks, frame, log, plan, 0, 0.0),
-        "group": (tracks, state.sources, log.counts[0], plan, 0),
+        "group": (tracks, state.sources, log, plan, 0, 0),
     }
     return getattr(run, name).compile(tuple(map(numba.typeof, examples[name])))
 

@@ -78,7 +78,8 @@ def add_sums(
 def _restore_tails(moments: Array, edge: float) -> None:
     """Add what the mode's own level and slope would have given beyond ±edge, where the window was cut."""
     rim = 2 * edge * math.exp(-0.5 * edge * edge) / _ROOT_TAU
-    tail = math.erfc(edge / math.sqrt(2))
+    # The Gaussian's tails, by Laplace's continued fraction. No window is cut where that is slow to converge.
+    tail = rim / (edge * (edge + 1 / (edge + 2 / (edge + 3 / (edge + 1)))))
     level, slope = moments[0] * (1 / (1 - tail)), moments[1] * (1 / (1 - tail - rim))
     for n in range(0, MOMENTS, 2):
         moments[n] += tail * level

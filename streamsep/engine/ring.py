@@ -54,6 +54,13 @@ def receive(rings: Rings, block: Array, planes: int) -> None:
     """Append samples; for IQ input, `block` alternates I and Q."""
     cursors, values, present = rings.cursors[0], rings.raw.values, rings.raw.present
     size, at, last = len(present) // 2, position(rings.raw, cursors.received), planes - 1
+    cursors.received += len(block) // planes
+    if planes == 1 and cursors.primed and at + len(block) <= size and _all_present(block):  # The usual case vectorises.
+        for copy in (at, at + size):
+            out, flags = values[0, copy:], present[copy:]
+            for i in range(len(block)):
+                out[i], flags[i] = block[i], True
+        return
     for i in range(0, len(block), planes):
         first, second = block[i], block[i + last]
         good = abs(first) < LARGEST_SAMPLE and abs(second) < LARGEST_SAMPLE
@@ -66,7 +73,14 @@ def receive(rings: Rings, block: Array, planes: int) -> None:
         values[last, at] = values[last, at + size] = second
         present[at] = present[at + size] = good
         at = at + 1 if at + 1 < size else 0
-    cursors.received += len(block) // planes
+
+
+@kernel
+def _all_present(block: Array) -> bool:
+    count = 0
+    for i in range(len(block)):
+        count += abs(block[i]) < LARGEST_SAMPLE
+    return count == len(block)
 
 
 @kernel

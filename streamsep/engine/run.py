@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsep.engine.births import look_for_births
-from streamsep.engine.follow import predict, record, solve
+from streamsep.engine.follow import next_due, predict, record, solve
 from streamsep.engine.frame import Frame, load_frame, make_frame
 from streamsep.engine.jit import Array, entry
 from streamsep.engine.knots import Log, has_room, make_log, restart
@@ -82,19 +82,26 @@ def advance(state: State, block: Array, end: int) -> tuple[int, int, int, int, i
             break
         decimate(rings, plan.decimation, info.end + plan.ahead + 1)
         load_frame(frame, rings.slow, plan)
+        first_knot = log.counts[0].knots
         info.rows = rows_in_use(tracks[: max(info.rows, 1)])
         sigma = shared_sigma(tracks[: info.rows], plan) if plan.rule == SHARED else 0.0
-        # The first frame is the single instant 0.
-        for tick in range(plan.least_stride if info.end else TICKS, TICKS + 1, plan.least_stride):
+        tick, frames = 0, info.end // plan.frame
+        while tick < TICKS:
+            if frames == 0:  # The first frame is the single instant 0.
+                tick = TICKS
+            elif info.now < info.alert_until:
+                tick += plan.least_stride
+            else:
+                tick = max(next_due(tracks[: info.rows]), tick + plan.least_stride)
             info.now = info.end - (TICKS - tick) * plan.frame // TICKS
             for index in range(len(survey.rungs)):
-                if is_due(survey.rungs, index, tick, info.end // plan.frame, info.now <= info.alert_until):
+                if is_due(survey.rungs, index, tick, frames, info.now <= info.alert_until):
                     look_for_births(survey, survey.rungs[index], frame, tracks, plan, tick)
             live = tracks[: info.rows]
             if predict(live, survey.rungs, survey.cells, info.now, tick):
                 solve(live, frame, plan)
                 record(live, frame, log, plan, tick, sigma)
-        group(tracks[: info.rows], state.sources, log.counts[0], plan, info.end)
+        group(tracks[: info.rows], state.sources, log, plan, info.end, first_knot)
         vouch_for_series(tracks[: info.rows])
         info.end += plan.frame
     stop = min(max(info.end - plan.frame, 0) * plan.decimation, end)

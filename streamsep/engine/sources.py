@@ -12,8 +12,11 @@ import math
 import numpy as np
 
 from streamsep.engine.approx import clip, power
+from streamsep.engine.envelope import clarity
+from streamsep.engine.harmony import POOL, harmonise
 from streamsep.engine.jit import Array, Record, entry, kernel
-from streamsep.engine.tracks import CANDIDATE, MOST_SOURCES, SOUNDING, effective_samples
+from streamsep.engine.knots import Log
+from streamsep.engine.tracks import CANDIDATE, MOST_SOURCES, SOUNDING, set_order
 
 _DIVISORS = 5
 SOURCE = np.dtype(
@@ -27,12 +30,13 @@ SOURCE = np.dtype(
         ("power", "f8"),
         ("fits_below", "f8", _DIVISORS),  # Evidence that the true fundamental is this one over the index.
         ("fits_above", "f8", _DIVISORS),  # Running share of the power in harmonics that the index does not divide.
+        *POOL,
     ],
     align=True,
 )
 _DETUNE = 0.003
 """A harmonic's standard departure from its place, as a share of its frequency."""
-_JITTER = 0.12
+_JITTER = 0.17
 """The same in radians per width, which is what limits low harmonics."""
 _STRANGER = 0.15
 """The share of its instants at which even a member is off its place."""
@@ -49,10 +53,9 @@ _MERGE = 1.0
 _LEAST_SHARE = 0.005
 """A lower fundamental must explain this share of the power that the higher one does not."""
 _LINGER_LATENCIES = 1.5
-_GUIDE = 0.5
-_GUIDE_SNR = 50.0
-"""A member with this signal-to-noise ratio takes half of the guidance of its course from the source."""
 _HARMONIC_EVIDENCE = 6.0
+_REORDER_CLARITY = 30.0
+"""A less clear member that is off its place keeps its harmonic number, and is guided back."""
 
 
 def make_sources() -> Array:
@@ -62,7 +65,7 @@ def make_sources() -> Array:
 
 
 @entry
-def group(tracks: Array, sources: Array, counts: Record, plan: Record, now: int) -> None:
+def group(tracks: Array, sources: Array, log: Log, plan: Record, now: int, first_knot: int) -> None:
     """Bring the sources up to date at the end of a frame, when all tracks are at one instant."""
     used = 0
     for row in range(len(sources)):
@@ -74,13 +77,11 @@ def group(tracks: Array, sources: Array, counts: Record, plan: Record, now: int)
             _choose(track, sources[:used], plan, now)
         elif track.state == CANDIDATE:
             _vouch(track, sources[:used])
-    _found_lowest(tracks, sources, counts, now)
+    _found_lowest(tracks, sources, log.counts[0], now)
     for row in range(used):
         if sources[row].id >= 0:
             _seek_fundamental(sources[:used], row, tracks, plan)
-    for track in tracks:
-        if track.state == SOUNDING:
-            _label_and_guide(track, sources)
+    harmonise(tracks, sources[: used + 1], log, plan, first_knot)
 
 
 @kernel
@@ -176,8 +177,8 @@ def _choose(track: Record, sources: Array, plan: Record, now: int) -> None:
             best, best_score = row, score
     if best >= 0 and (best != track.group or sources[best].members > 1):
         order = max(1, round(track.next_omega / sources[best].omega))
-        if best != track.group or order != track.order:
-            track.order, track.detune = order, 0.0
+        if best != track.group or (order != track.order and clarity(track) > _REORDER_CLARITY):
+            set_order(track, order)
     track.group = best
 
 
@@ -209,7 +210,8 @@ def _found_lowest(tracks: Array, sources: Array, counts: Record, now: int) -> No
         if source.id < 0:
             source.id, source.born, source.heard, source.members = counts.sources, track.born, now, 1
             source.omega, source.rate, source.power = track.next_omega, 0.0, power(track.hermite[0])
-            track.group, track.order, track.detune = row, 1, 0.0
+            track.group = row
+            set_order(track, 1)
             counts.sources += 1
             _rescale(source, row, tracks, 1.0)
             track.group = row
@@ -246,8 +248,8 @@ def _seek_fundamental(sources: Array, row: int, tracks: Array, plan: Record) -> 
                 other.id, other.born = source.id, source.born
             for track in tracks:
                 if track.group == row:
-                    track.group, track.order = index, max(1, round(track.next_omega / other.omega))
-                    track.affinity[index], track.detune = _MERGE, 0.0
+                    track.group, track.affinity[index] = index, _MERGE
+                    set_order(track, max(1, round(track.next_omega / other.omega)))
             _dissolve(source, row, tracks)
             return
     for divisor in range(2, _DIVISORS):
@@ -260,20 +262,3 @@ def _seek_fundamental(sources: Array, row: int, tracks: Array, plan: Record) -> 
         if source.fits_below[divisor] > 0.7:
             _rescale(source, row, tracks, 1 / divisor)
             return
-
-
-@kernel
-def _label_and_guide(track: Record, sources: Array) -> None:
-    """Name the track's source. A weak harmonic also takes its course from the others, which keeps it on its ridge."""
-    if track.group < 0:
-        return
-    source = sources[track.group]
-    track.source, track.fundamental = source.id, source.omega
-    if source.members >= 3 and track.affinity[track.group] > _MERGE:
-        pull = _GUIDE / (
-            1 + track.usual_power * effective_samples(track) / (_GUIDE_SNR * max(track.noise, track.rough))
-        )
-        away = track.next_omega / (track.order * source.omega) - 1 - track.detune
-        track.detune += 0.02 * away
-        track.next_omega -= pull * away * track.order * source.omega
-        track.next_rho += pull * (source.rate * track.next_omega - track.next_rho)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from streamsep.engine.approx import CHUNK, TAU, chirp_in_turns, clip, cos_sin, power, turn
+from streamsep.engine.approx import CHUNK, TAU, chirp_in_turns, clip, cos_sin, power, significance, turn
 from streamsep.engine.jit import Array, Record, counter, kernel
 from streamsep.engine.knots import TREND_ID, Log
 from streamsep.engine.ring import Ring, position
@@ -63,8 +63,9 @@ def synthesise(out: Output, log: Log, ring: Ring, fs: float, start: int, is_end:
             if knot.id == TREND_ID:
                 _add_trend(out.rest, offset, count, knot, following, length)
             else:
-                _add_mode(out, at, offset, count, knot, following, length)
-                bulge = _frequency_bulge(knot, following, length, math.pi * (left.frequency + right.frequency) / fs)
+                back = turn(-0.5 * (knot.omega + following.omega) * length)
+                _add_mode(out, at, offset, count, knot, following, back, length)
+                bulge = _frequency_bulge(knot, following, back, length)
                 _arc(out.curves[0, at : at + count], left.frequency, right.frequency, bulge * fs / TAU, length)
                 out.instants[instants] = left
                 at, instants = at + count, instants + 1
@@ -92,21 +93,21 @@ def _cubic(a: complex, a_slope: complex, b: complex, b_slope: complex) -> tuple[
 
 
 @kernel
-def _frequency_bulge(left: Record, right: Record, length: int, mean_omega: float) -> float:
+def _frequency_bulge(left: Record, right: Record, back: complex, length: int) -> float:
     """What the frequency's mean between two knots lacks, if its integral is to be the waveform's phase.
 
-    Then a mean frequency is a count of cycles. Where the amplitude changes fast the phase means little, and is let go.
+    Then a mean frequency is a count of cycles. The phase is let go where the amplitude changes fast, and as far as
+    noise explains the difference.
     """
-    slip = right.value * left.value.conjugate() * turn(-mean_omega * length)
-    mean = 0.5 * (power(left.value) + power(right.value))
+    slip, mean = right.value * back * left.value.conjugate(), 0.5 * (power(left.value) + power(right.value))
     if slip.real <= 0:
         return 0.0
-    most = 0.1 * abs(mean_omega)
-    return clip(
-        math.atan(slip.imag / slip.real) * (slip.real / mean) ** 2 * left.firmness * right.firmness / length,
-        -most,
-        most,
+    angle = (
+        math.atan(slip.imag / slip.real) - 0.5 * (left.measured - left.omega + right.measured - right.omega) * length
     )
+    trust = significance(angle, left.jitter + right.jitter) * (slip.real / mean) ** 2 * left.firmness * right.firmness
+    most = 0.05 * abs(left.omega + right.omega)
+    return clip(trust * angle / length, -most, most)
 
 
 @kernel
@@ -132,10 +133,14 @@ def _add_trend(rest: Array, offset: int, count: int, left: Record, right: Record
 
 
 @kernel
-def _add_mode(out: Output, at: int, offset: int, count: int, left: Record, right: Record, length: int) -> None:
-    """A chirp joins the two carriers, and a cubic the two envelopes relative to it; that holds even through a null."""
+def _add_mode(
+    out: Output, at: int, offset: int, count: int, left: Record, right: Record, back: complex, length: int
+) -> None:
+    """A chirp joins the two carriers, and a cubic the two envelopes relative to it; that holds even through a null.
+
+    `back` undoes the chirp's turning from one knot to the other.
+    """
     planes, span = len(out.rest) // 2, float(length)
-    back = turn(-0.5 * (left.omega + right.omega) * span)
     a, b, c, d = _cubic(left.value, left.slope * span, right.value * back, right.slope * back * span)
     size = math.sqrt(power(a) + power(b) + power(c) + power(d))
     for plane in range(planes):

@@ -30,6 +30,7 @@ TRACK = np.dtype(
         ("time", "i8"),
         ("hop", "f8"),
         ("width", "f8"),
+        ("reach", "f8"),  # Widths at which the window may be cut.
         ("omega", "f8"),
         ("rho", "f8"),
         ("envelope", "c16", DEGREE + 1),
@@ -46,14 +47,21 @@ TRACK = np.dtype(
         ("bend", "f8"),  # Running density of terms 3 and 4: what a chirp does not explain.
         ("rough", "f8"),  # Of terms 5 and 6: what the envelope does not explain.
         ("floor", "f8"),  # The survey's noise floor at this frequency.
+        ("local_floor", "f8"),  # For a candidate, the level of a burst of noise close about it; else 0.
         ("noise", "f8"),
         ("looks", "f8"),  # Independent windows seen so far.
         ("usual_power", "f8"),
+        ("lean", "f8"),  # How far its sidebands lie to one side, out of `most_lean`.
+        ("most_lean", "f8"),
+        ("beating", "f8"),  # The share of the recent past in which it beat.
         ("jerk", "f8"),  # The running mean of the chirp rate's slope.
         ("jerk_square", "f8"),
         ("last_rho", "f8"),
         ("usual_rho", "f8"),
         ("usual_omega", "f8"),
+        ("merit_to_beat", "f8"),  # While its old course is on trial against the rival, its new one; else 0.
+        ("rival_omega", "f8"),
+        ("rival_rho", "f8"),
         # Life.
         ("evidence", "f8"),
         ("credit", "f8"),  # How long it may still coast.
@@ -65,6 +73,7 @@ TRACK = np.dtype(
         ("steady_since", "i8"),
         ("course", "f8"),  # The running mean of its frequency.
         ("wobble", "f8"),  # The mean square departure from that.
+        ("gliding_for", "f8"),
         ("leaving", "?"),
         ("settled", "?"),
         # Neighbours: rows of this table, or ~row for a row's negative-frequency image.
@@ -82,7 +91,13 @@ TRACK = np.dtype(
         ("group", "i8"),  # The source's row, or -1.
         ("order", "i8"),
         ("detune", "f8"),
+        ("tuned_for", "f8"),  # The frames that `detune` is a mean over.
+        ("discord", "f8"),  # Its mean square departure from the pitch, over what its doubt explains.
         ("vouched", "f8"),
+        ("vote", "f8"),  # Its weight in the source's pitch.
+        ("shift", "f8"),  # What the pitch adds to its reported frequency, now and a frame ago.
+        ("last_shift", "f8"),
+        ("error_share", "f8"),  # What pooling leaves of its standard error.
         ("affinity", "f8", MOST_SOURCES),  # NaN towards a source not yet met.
         # Scratch space.
         ("work", "c16", MOMENTS + DEGREE),
@@ -106,9 +121,15 @@ def make_tracks(plan: Record) -> Array:
 
 @kernel
 def leave_source(track: Record) -> None:
-    track.source, track.group, track.fundamental = -1, -1, math.nan
+    track.source, track.group, track.fundamental, track.shift = -1, -1, math.nan, 0.0
     for row in range(MOST_SOURCES):
         track.affinity[row] = math.nan
+
+
+@kernel
+def set_order(track: Record, order: int) -> None:
+    """Make the track this harmonic of its source, with no past as such."""
+    track.order, track.detune, track.tuned_for, track.discord = order, 0.0, 0.0, 0.0
 
 
 @kernel

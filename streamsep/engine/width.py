@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from streamsep.engine.approx import GAUSSIAN_REACH, TAU, clip, power
+from streamsep.engine.beats import keeps_beating, of_one_kind, own_bend
 from streamsep.engine.course import true_jerk_square
-from streamsep.engine.envelope import new_looks, pair_density
+from streamsep.engine.envelope import misfit_share, new_looks, pair_density
 from streamsep.engine.jit import Record, kernel
 from streamsep.engine.plan import FIXED, LEAST_REACH, PER_MODE, TICKS
 from streamsep.engine.tracks import CANDIDATE, effective_samples, noise_power
@@ -23,6 +24,7 @@ _NARROW = 0.3
 """The most that it falls per instant."""
 _MOST_JERK = 0.35
 """Radians across the window, as a running RMS."""
+_MOST_SWERVE = 0.005
 _LEAST_GAP = 3.4
 """Radians per width to the nearest neighbour, below which a window does not narrow."""
 _CROWDED_BEND = 0.02
@@ -30,21 +32,28 @@ _CROWDED_BEND = 0.02
 _LEAST_RADIANS = 2.6
 """Radians of the mode's own phase per width, below which it merges with the trend and its image."""
 _ROOMY = 0.18
-"""A window narrows past this share of the latency only for modulation of one kind."""
-_ROOMY_MARGIN = 0.2
-_ONE_KIND = 2.5
-_SUDDEN = 40.0
+"""A window narrows past this share of the latency only for a bend that is the mode's own."""
+_ROOMY_MARGIN = 1.22
+_PARTING = 0.1
+"""The share of the latency to which a window widens while its mode keeps beating."""
+_SUDDEN = 17.0
 """A bend this many times the target is met at once, by measuring again."""
 _SUDDEN_LEAST = 1.3
 _SUDDEN_OVER_ROUGH = 1.3
 _CUT_SHARE = 0.001
 """The share of a mode's amplitude that may leak in where its window is cut."""
 _CUT_MARGIN = 100.0
-_OWN_SHARE = 0.006
+_NOISE_PEAK = 12.0
+"""The loudest thing in a spectrum may be only a peak of the noise, which is this many times its mean."""
+_OWN_SHARE = 0.003
 """The share of a mode's own power that its model may miss at the cut."""
 _HOP_WIDTHS = 1.2
 _CLEAN_HOP_WIDTHS = 1.6
 """A mode that the envelope follows closely needs fewer instants."""
+# One that bends needs more, or it would leave its ridge between two of them.
+_BEND_HASTE = 10.0
+_MOST_BENT = 0.04
+_JERK_HASTE = 1.5
 
 
 @kernel
@@ -52,7 +61,7 @@ def needed_reach(track: Record) -> float:
     """Widths at which the window may be cut, so that the loudest part of the signal does not leak in by the cut."""
     own = power(track.envelope[0])
     harmless = noise_power(track) + _CUT_SHARE**2 * own
-    contrast = (max(track.loudest, _OWN_SHARE * own) + harmless) / harmless
+    contrast = (max(track.loudest - _NOISE_PEAK * noise_power(track), _OWN_SHARE * own) + harmless) / harmless
     return clip(math.sqrt(math.log(_CUT_MARGIN * contrast)), LEAST_REACH, GAUSSIAN_REACH - 0.7)
 
 
@@ -73,26 +82,21 @@ def _excess_bend(track: Record, bend: float, rough: float) -> float:
 
 
 @kernel
-def _of_one_kind(in_phase: float, quadrature: float) -> float:
-    """The part of a bend that is pure amplitude or pure frequency modulation.
-
-    A second tone inside the window modulates both alike. Narrowing for that would merge the two for good.
-    """
-    return 0.5 * max(in_phase - _ONE_KIND * quadrature, quadrature - _ONE_KIND * in_phase, 0.0)
+def _is_merging(track: Record, plan: Record, margin: float) -> bool:
+    """Whether a narrow window follows the beats of several tones. A wider one would find the strongest of them."""
+    return track.state > CANDIDATE and keeps_beating(track) and track.width < margin * _PARTING * plan.latency
 
 
 @kernel
 def narrow_at_once(track: Record, plan: Record) -> bool:
     """Whether the mode has changed so suddenly that this instant should be measured again with a narrower window."""
-    if plan.rule != PER_MODE:
+    if plan.rule != PER_MODE or _is_merging(track, plan, 1.4):
         return False
     bend, least = pair_density(track, 3), max(_SUDDEN_LEAST * _least_width(track, plan), _LEAST_GAP / track.gap)
     if bend < _SUDDEN_OVER_ROUGH * pair_density(track, 5) or 0.85 * track.width < least:
         return False
-    if 0.85 * track.width < _ROOMY * plan.latency < track.width * math.exp(_ROOMY_MARGIN):
-        bend = _of_one_kind(
-            0.5 * (track.parts[3, 0] + track.parts[4, 0]), 0.5 * (track.parts[3, 1] + track.parts[4, 1])
-        )
+    if 0.85 * track.width < _ROOMY * plan.latency < track.width * _ROOMY_MARGIN:
+        bend = of_one_kind(0.5 * (track.parts[3, 0] + track.parts[4, 0]), 0.5 * (track.parts[3, 1] + track.parts[4, 1]))
     if _excess_bend(track, bend, 0.0) < _SUDDEN:
         return False
     track.next_width = max(0.7 * track.width, least)
@@ -110,8 +114,12 @@ def choose_width(track: Record, plan: Record, shared_sigma: float) -> None:
     if track.time < track.seen_at:
         return
     room = _WIDEN * new_looks(track)
-    step = _step_for_neighbours(track, _step_for_bend(track, plan, room), room)
-    widest = plan.ahead / needed_reach(track)
+    step = _step_for_bend(track, plan, room)
+    if _is_merging(track, plan, 1.0):
+        step = room
+        track.jerk_square *= math.exp(-6 * step)  # That jerk is the beats'. It must not narrow the window again.
+    step = _step_for_neighbours(track, step, room)
+    widest = plan.ahead / track.reach
     wanted = min(track.width * math.exp(step), max(widest, 0.85 * track.width))
     track.next_width = min(max(wanted, min(_least_width(track, plan), 1.3 * track.width)), plan.widest)
     if track.next_width < track.width:
@@ -127,19 +135,28 @@ def _step_towards(excess: float, exponent: float) -> float:
 
 
 @kernel
+def _held_to(step: float, excess: float, most_fall: float) -> float:
+    """The step, or a lower one if an excess that grows with the width's sixth power would pass 1."""
+    if excess < 1 - 6 * step:  # Then it is below exp(-6 step) too, and the logarithm can be spared.
+        return step
+    return min(step, max(_step_towards(excess, 6.0), -most_fall))
+
+
+@kernel
 def _step_for_bend(track: Record, plan: Record, room: float) -> float:
     """Balance the noise against what the mode's own bending would cost."""
     step = clip(_step_towards(_excess_bend(track, track.bend, track.rough), 8.0), -_NARROW, room)
     if track.state == CANDIDATE:
         return max(step, 0.0)
-    roomy = math.log(_ROOMY * plan.latency / track.width)
-    if step < min(roomy, 0.0) and roomy < _ROOMY_MARGIN:
-        activity = track.activity
-        in_phase, quadrature = activity[3, 0] + activity[4, 0], activity[3, 1] + activity[4, 1]
-        bend = track.bend * _of_one_kind(in_phase, quadrature) * 2 / (in_phase + quadrature + track.noise)
-        step = max(step, min(_step_towards(_excess_bend(track, bend, 0.0), 8.0), roomy, 0.0))
+    if step < 0 and track.width > _ROOMY * plan.latency / _ROOMY_MARGIN:
+        roomy = math.log(_ROOMY * plan.latency / track.width)
+        if step < roomy:
+            step = max(step, min(_step_towards(_excess_bend(track, own_bend(track), 0.0), 8.0), roomy, 0.0))
     # In noise, the track's past shows a bend well before one window does.
-    step = min(step, max(_step_towards(true_jerk_square(track) / _MOST_JERK**2, 6.0), -room))
+    step = _held_to(step, true_jerk_square(track) / _MOST_JERK**2, room)
+    if track.quiet_for == 0:  # A wide window on a new, poorly fitting sweep holds on to the tangent at the next turn.
+        swerve = ((track.next_rho - track.usual_rho) * track.width**2) ** 2
+        step = _held_to(step, swerve * misfit_share(track) / _MOST_SWERVE, 2 * room)
     if not plan.chirp:  # Then the chirp itself is bias.
         bias = power(track.hermite[0]) * (track.rho * track.width**2) ** 2 * effective_samples(track)
         step = min(step, max(_step_towards(_excess_bend(track, bias, 0.0), 5.0), -_NARROW))
@@ -150,7 +167,7 @@ def _step_for_bend(track: Record, plan: Record, room: float) -> float:
 def _step_for_neighbours(track: Record, step: float, room: float) -> float:
     """Widen instead, where a neighbour is too near."""
     crowded = _LEAST_GAP / track.gap
-    if crowded > track.width * math.exp(step):
+    if crowded > track.width * (1 + step) and crowded > track.width * math.exp(step):
         calm = track.bend < _CROWDED_BEND * power(track.hermite[0]) * effective_samples(track)
         step = min(math.log(crowded / track.width), 2 * room if calm or track.state == CANDIDATE else max(step, 0.0))
     return step
@@ -159,8 +176,11 @@ def _step_for_neighbours(track: Record, step: float, room: float) -> float:
 @kernel
 def next_tick(track: Record, plan: Record, tick: int) -> int:
     """The tick of the track's next instant. All tracks meet at the frame's end."""
-    stride, is_clean = TICKS, track.rough < 1e-5 * power(track.hermite[0]) * effective_samples(track)
-    longest = (_CLEAN_HOP_WIDTHS if is_clean else _HOP_WIDTHS) * track.next_width
+    stride, level = TICKS, power(track.hermite[0]) * effective_samples(track)
+    longest = (_CLEAN_HOP_WIDTHS if track.rough < 1e-5 * level else _HOP_WIDTHS) * track.next_width
+    if track.state > CANDIDATE:
+        bent = clip((track.bend - 2 * track.noise) / (level + 4 * track.noise), 0.0, _MOST_BENT)
+        longest /= (1 + _BEND_HASTE * math.sqrt(bent)) * (1 + _JERK_HASTE * math.sqrt(true_jerk_square(track)))
     while stride > plan.least_stride and stride * plan.frame > TICKS * longest:
         stride //= 2
     return (tick % TICKS // stride + 1) * stride

@@ -27,10 +27,10 @@ def test_streaming_promises(name):
     assert contract.broken_promises(streamsep, signals.make(name)) == []
 
 
-SHORT_OF_TARGET = {"pulse-bpm": 0.55, "mains-mHz": 1.42, "rotor-misses": 0.48}
+SHORT_OF_TARGET = {"mains-mHz": 1.32, "rotor-misses": 0.47}
 """Targets that are not met (docs/accuracy.md says why), each with a figure that must not be passed."""
-NARROWLY_MET = {"voice-misses": 0.028}
-"""Met by a frame or two, which another CPU's rounding can undo."""
+NARROWLY_MET = {"voice-misses": 0.028, "pulse-bpm": 0.42}
+"""Met, but another CPU's rounding can send a track another way at one note or one artefact."""
 
 
 @pytest.mark.parametrize("name", score.RECORDED)

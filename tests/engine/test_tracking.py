@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
-from making import AUDIO, FS, TAU, T, errors, gate, mix, noise, rms, run, strongest
+from making import AUDIO, FS, TAU, T, errors, gate, mix, noise, rms, run, strongest, wander
 from scipy import signal
 
 import streamsep
@@ -28,20 +28,54 @@ def test_each_mode_is_one_track(name):
     assert found.waveform < most and found.stray < 0.05
 
 
-def test_ring_downs_are_followed_from_just_after_the_strike():
-    case = mix([310 * T, 850 * T], [(T > 0.3) * np.exp((0.3 - T) / d) for d in (0.4, 0.2)], 0.002)
-    result, after = run(case), T > 0.32
-    for mode, true in zip(strongest(result, 2), case.waveforms, strict=True):
+@pytest.mark.parametrize("pitch", [290, 310, 335])
+def test_ring_downs_are_followed_from_the_strike(pitch):
+    decays = [(T > 0.3) * np.exp((0.3 - T) / d) for d in (0.4, 0.15, 0.05)]
+    case = mix([ratio * pitch * T + ratio for ratio in (1, 2.76, 5.4)], decays, 0.002)
+    result, after = run(case), T > 0.305
+    for mode, true in zip(strongest(result, 3), case.waveforms, strict=True):
+        error = mode_sum(result, [mode]) - true
         assert abs(mode.start / FS - 0.3) < 0.01
-        assert rms((mode_sum(result, [mode]) - true)[after]) < 0.02 * rms(true[after])
+        assert rms(error) < 0.15 * rms(true) and rms(error[after]) < 0.03 * rms(true[after])
 
 
 def test_an_onset_is_caught_from_its_start():
-    case = mix([1000 * T], [gate(0.5, 1.0, 0.01)], 0.003)
-    result = run(case)
-    (mode,) = result.modes
-    assert 0.48 < mode.start / FS < 0.501
-    assert np.abs(mode_sum(result) - case.waveforms[0]).max() < 0.03
+    largest = []
+    for frequency in (450, 700, 1000, 1300, 2100, 3000):
+        case = mix([frequency * T], [gate(0.5, 1.0, 0.01)], 0.003)
+        result = run(case)
+        (mode,) = result.modes
+        assert 0.48 < mode.start / FS < 0.501
+        largest.append(np.abs(mode_sum(result) - case.waveforms[0]).max())
+    assert np.mean(largest) < 0.03 and max(largest) < 0.045
+
+
+@pytest.mark.parametrize("hiss", [0.002, 0.2])
+@pytest.mark.parametrize("seconds", [0.06, 0.4])
+def test_a_steady_mode_that_glides_keeps_its_id(seconds, hiss):
+    frequency = 800 + 200 * np.clip((T - 0.6) / seconds, 0, 1)
+    case = mix([np.cumsum(frequency) / FS], [1], hiss)
+    assert errors(case).waveform < 0.05
+
+
+def test_a_leap_without_a_break_in_the_phase_is_a_new_note():
+    first, second = strongest(run(mix([np.cumsum(np.where(T < 0.7, 600, 675)) / FS], [1], 0.01)), 2)
+    assert first.start == 0 and abs(second.start / FS - 0.7) < 0.01
+
+
+def test_steady_modes_are_held_through_sudden_manoeuvres():
+    found = []
+    for seed in range(40):
+        swings = 120 * np.clip(wander(len(T), FS / 3, seed), 0, 1.5) * wander(len(T), FS / 25, seed + 100)
+        found.append(errors(mix([np.cumsum(2500 + swings) / FS], [1], 0.2, seed=seed)).waveform)
+    assert np.mean(np.less(found, 0.1)) >= 0.75
+
+
+def test_a_mean_frequency_is_a_count_of_cycles():
+    cycles = 1000 * T + 0.05 * wander(len(T), FS / 40, 0)
+    (mode,) = strongest(run(mix([cycles], [1], 0.001)), 1)
+    slip = (np.cumsum(mode.frequency) / FS - cycles[mode.start :])[2000:-2000]
+    assert np.ptp(slip) < 0.03
 
 
 @pytest.mark.parametrize("second", [466.2, 493.9, 660])

@@ -20,6 +20,14 @@ def test_two_standard_errors_cover_the_truth(rate, hiss):
     assert np.median(mode.snr_db) == pytest.approx(10 * np.log10(np.sqrt(np.pi) * width / (2 * hiss**2)), abs=1.5)
 
 
+def test_the_standard_error_of_a_harmonic_counts_what_the_others_add():
+    t = np.arange(100_000) / 1000
+    case = mix([n * (60 * t + 0.05 * t**2) for n in range(1, 6)], [1] * 5, 0.5, fs=1000, fmin=20, fmax=450, latency=0.5)
+    for mode, true in zip(strongest(run(case), 5), case.frequencies, strict=True):
+        covered = np.abs(mode.frequency - true[mode.start :]) < 2 * mode.frequency_error
+        assert 0.90 <= covered[5000:-5000].mean() <= 0.99
+
+
 def test_well_separated_agrees_with_the_zones():
     result = run(mix([1000 * T, 500 * T + 400 * T**2], [1, 0.6], 0.02))
     a, b = strongest(result, 2)
