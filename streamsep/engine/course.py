@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from streamsep.engine.approx import clip, power
-from streamsep.engine.envelope import direction, mean_gain, new_looks
+from streamsep.engine.approx import TAU, clip, power
+from streamsep.engine.envelope import clarity, direction, mean_gain, new_looks
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.tracks import CANDIDATE, DEGREE, FREE, MOMENTS, noise_power
 
@@ -28,6 +28,10 @@ _STEP_DOUBT = 0.13
 # Shares of its own frequency by which a mode may move in one correction, and sweep in one width.
 _MOST_SHIFT = 0.12
 _MOST_SWEEP = 0.25
+# The share by which it may sweep in one cycle, beyond its usual sweep. A jolt to a sensor looks like an unclear chirp
+# that falls steeply, and would carry the mode off.
+_CYCLE_SWEEP = 0.02
+_CYCLE_SWEEP_PER_CLARITY = 0.0023
 
 # The jerk is the chirp rate's slope.
 _JERK_LOOKS = 0.5
@@ -59,6 +63,9 @@ def steer(track: Record, plan: Record) -> float:
     track.next_omega = track.omega + shift / track.width
     most = _MOST_SWEEP * abs(track.next_omega) / track.width if plan.has_trend else math.inf
     track.next_rho = clip(track.rho + tilt / track.width**2, -most, most)
+    if plan.has_trend and track.time > track.seen_at and not is_probe:
+        most = (_CYCLE_SWEEP + _CYCLE_SWEEP_PER_CLARITY * clarity(track)) * track.next_omega**2 / TAU
+        track.next_rho = clip(track.next_rho, min(track.usual_rho, 0.0) - most, max(track.usual_rho, 0.0) + most)
     return abs(shift) + abs(tilt)
 
 
