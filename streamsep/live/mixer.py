@@ -127,9 +127,12 @@ class Mixer:
         self._residual.add(total, part.residual, mix.residual_gain())
         self._trend.add(total, np.where(part.missing, 0, part.trend), mix.trend_gain())
         voices = {}
+        # A source that merges into another leaves its strip with its modes, so a solo does not fall silent.
+        merged = mix.sources.keys() - {mode.source for mode in part.modes}
         for mode in part.modes:
             voice = voices[mode.id] = self._voices.get(mode.id) or self._welcome(mode, mix, births or {})
-            if mode.source is not None:  # While the grouping hesitates, a mode stays with its last source.
+            held = voice.source in merged and mode.source not in mix.sources
+            if mode.source is not None and not held:  # While the grouping hesitates, a mode stays with its last source.
                 voice.source = mode.source
             span = total[mode.start - part.start :][: len(mode.waveform)]
             voice.ramp.add(span, mode.waveform, mix.mode_gain(mode.id, voice.source, voice.birth_hz))

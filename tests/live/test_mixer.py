@@ -65,9 +65,26 @@ def test_a_change_is_a_straight_ramp_however_the_blocks_fall(block):
 
 def test_a_mode_follows_its_source_smoothly_and_keeps_it_while_ungrouped():
     mixer = Mixer(FS, Mix("modes").with_source(7, solo=True))
-    blocks = [mixer.render(part([(0, 1, 200, source)])) for source in (None, 7, None, 8)]
+    blocks = [mixer.render(part([(0, 1, 200, source), (1, 0, 400, 7)])) for source in (None, 7, None, 8)]
     assert [block[-1] for block in blocks] == [0, 1, 1, 0]
     assert np.abs(np.diff(np.concatenate(blocks))).max() < 1.01 / (RAMP_SECONDS * FS)
+
+
+@pytest.mark.parametrize(
+    ("mix", "heard"),
+    [
+        (Mix().with_source(7, solo=True), 11),
+        (Mix().with_source(7, mute=True), 100),
+        (Mix().with_source(7, gain_db=-20), 101.1),
+        (Mix().with_source(7, gain_db=-20).with_source(8, solo=True), 111),
+    ],
+)
+def test_the_modes_of_a_source_that_merges_keep_its_strip_unless_the_other_has_one(mix, heard):
+    mixer, merged = Mixer(FS, mix), part([(id, value, hz, 8) for id, value, hz, _ in MODES])
+    mixer.render(part())
+    assert [mixer.render(merged)[-1] for _ in range(3)] == pytest.approx([heard] * 3)
+    mixer.mix = Mix().with_source(8, mute=True)
+    assert mixer.render(merged)[-1] == 0
 
 
 def test_a_mode_born_inside_a_part_lands_in_its_place():
