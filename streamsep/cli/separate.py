@@ -117,7 +117,10 @@ def _table(report: Report, folder: Path) -> str:
     facts, where = report.facts, printable(str(folder))
     count, modes = facts["mode_count"], sorted(report.strongest, key=lambda mode: mode["median_frequency_hz"] or 0)
     if not count:
-        return f"No modes were found. Try another band, or a longer --latency. Results are in {where}"
+        advice = "Try another band, or a longer --latency."
+        if (latency := facts["settings"]["latency"]) > facts["samples"] / facts["fs"]:
+            advice = f"The recording is shorter than the latency, {latency:g} s."
+        return f"No modes were found. {advice} Results are in {where}"
     rows = [("mode", "frequency (Hz)", "rms", "from (s)", "to (s)", "source")]
     for mode in modes:
         numbers = (("median_frequency_hz", ".6g"), ("rms", ".3g"), ("start_s", ".5g"), ("end_s", ".5g"))

@@ -41,6 +41,13 @@ def test_the_table_goes_to_stdout_and_the_choice_to_stderr(here, capsys):
     assert not [name for name in os.listdir("a/b") if name.startswith(".")]
 
 
+@pytest.mark.parametrize(("latency", "said"), [("0.1", "a longer --latency"), ("4", "shorter than the latency, 4 s")])
+def test_with_no_modes_the_advice_suits_the_latency(here, capsys, latency, said):
+    soundfile.write("silence.wav", np.zeros(8000), 8000)
+    assert main(["separate", "silence.wav", "-o", "out", "--no-picture", "--latency", latency]) == 0
+    assert said in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("content", "flags", "said"),
     [
