@@ -53,6 +53,10 @@ def read_summary(folder: Path) -> tuple[dict[str, Any], Array]:
     """The facts, and for each mode a row of id, first sample and end."""
     path, spans = folder / SUMMARY, array("d")
     if not path.is_file():
+        if inner := next(folder.glob(f"[!.]*/{SUMMARY}"), None):  # From `batch`, or from several columns.
+            raise InputError(f"{folder} has its results in subfolders. Open one of them, such as {inner.parent}.")
+        if folder.is_file():
+            raise InputError(f"{folder} is a file. Name the folder of results.")
         state = "holds no finished results" if folder.is_dir() else "is not a folder of results"
         raise InputError(f"{folder} {state}: there is no {SUMMARY} in it.")
 

@@ -179,6 +179,17 @@ def test_a_damaged_folder_is_refused(tmp_path, name, change, said):
         streamsep.load(path.parent)
 
 
+def test_a_path_just_above_or_inside_the_results_is_pointed_to_them(tmp_path):
+    shutil.copytree(FORMAT_1 / "sensor", tmp_path / ".streamsep-unfinished-0")
+    with pytest.raises(InputError, match="no finished results"):
+        streamsep.load(tmp_path)
+    shutil.copytree(FORMAT_1 / "sensor", tmp_path / "CH1")
+    with pytest.raises(InputError, match=r"in subfolders.*CH1"):
+        streamsep.load(tmp_path)
+    with pytest.raises(InputError, match="is a file"):
+        streamsep.load(tmp_path / "CH1" / "summary.json")
+
+
 def test_a_summary_that_a_tool_reformatted_and_a_release_added_to_still_loads(tmp_path):
     path = shutil.copytree(FORMAT_1 / "sound", tmp_path / "copy") / "summary.json"
     summary = json.loads(path.read_text()) | {"new": 1}
