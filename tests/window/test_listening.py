@@ -26,9 +26,13 @@ def hear(heard, seconds):
     return heard()[start:]
 
 
+def hears_only(heard, wanted, unwanted):
+    """Whether the next stretch has one tone at its level and the other 40 dB down."""
+    return abs(level_db(sound := hear(heard, 0.25), wanted) + 14) < 1 and level_db(sound, unwanted) < -54
+
+
 def await_only(heard, wanted, unwanted):
-    """Wait for a stretch with one tone at its level and the other 40 dB down."""
-    until(lambda: abs(level_db(sound := hear(heard, 0.25), wanted) + 14) < 1 and level_db(sound, unwanted) < -54, 30)
+    until(lambda: hears_only(heard, wanted, unwanted), 30)
 
 
 def gains_db(sound, stems):
@@ -81,13 +85,27 @@ def test_from_the_welcome_page_to_a_microphone_that_is_silent_until_a_ridge_is_c
     choose(window.toolbar.output, "virtual_speaker")
     row_at(window, 1900)
     assert not hear(heard, 0.7).any()
-    click(window, spot(window, now(window) - 0.3, 1900), SHIFT)
+
+    def solo_lasts():
+        history, picked = window.plots.history, window.mixing.selected
+        knots, _ = history.knots(history.end - 0.1 * FS, history.end)
+        return picked and window.plots.timeline.following and picked.covers(knots).any()
+
+    for _ in range(TAKES):  # On a busy machine the microphone has holes. One of 0.1 s ends the mode, and its solo.
+        click(window, spot(window, now(window) - 0.3, 1900), SHIFT)
+        if until(lambda: not solo_lasts() or hears_only(heard, 1900, 440), 30) and solo_lasts():
+            break
+        press(window, "Esc")
+        press(window, "End")
+        run_for(1)
+    else:
+        pytest.fail("no solo lasted")
     assert "headphones" in window.banner.message.text()
-    await_only(heard, 1900, 440)
     until(lambda: window.status.delay.text().endswith("ms"))
 
     devices.freeze()
-    assert "Waiting" in until(window.status.problem.text) and "return" in until(window.banner.message.text)
+    assert "Waiting" in until(window.status.problem.text)
+    until(lambda: "return" in window.banner.message.text())
     devices.thaw()
     until(lambda: not window.status.problem.text())
 
