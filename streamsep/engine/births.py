@@ -6,25 +6,20 @@ import math
 
 import numpy as np
 
-from streamsep.engine.approx import TAU, clip, power
+from streamsep.engine.approx import TAU, clip
 from streamsep.engine.beats import may_be_two
-from streamsep.engine.course import steer
-from streamsep.engine.envelope import clarity, expand
 from streamsep.engine.floor import BROAD_REACH, floor_about
 from streamsep.engine.frame import Frame, missing_share
 from streamsep.engine.identity import find_host, is_inside
 from streamsep.engine.jit import Array, Record, entry, kernel
 from streamsep.engine.life import judge, least_welcome, likeness
-from streamsep.engine.moments import measure
+from streamsep.engine.probe import NARROW, sight
 from streamsep.engine.survey import Survey, rung_floor, strongest_free, take_spectrum, update_floor
 from streamsep.engine.tracks import (
     CANDIDATE,
-    DEGREE,
     FREE,
     SAMPLES_PER_WIDTH,
     SOUNDING,
-    effective_samples,
-    leave_source,
     omega_at,
 )
 
@@ -38,6 +33,8 @@ _LOCAL_REACH = 7.5
 """Deviations of the window's spectrum within which a narrow burst of noise is looked for."""
 _LOCAL_RISE = 4.0
 """So few bins give a rough level. It counts only where it is this many times the running floor."""
+_STRIKE = 30.0
+"""A peak this far over the floor may be the splash of a strike."""
 _GROWN = 1.5
 _RANGE = 1e-7
 """A peak this far below the frame's loudest sample, in power, may be a side lobe or rounding."""
@@ -45,18 +42,9 @@ _EXPLAINED = 2.1
 """A peak this near a mode, in radians per width, is that mode."""
 _EXPLAINED_QUIET = 0.8
 """A coasting mode explains less, so that the next note can be born beside it."""
-# A probe stops once it moves by fewer radians than this, or has less clarity than this.
-_SETTLED = 0.15
-_HOPELESS = 2.0
-_LEAST_CLARITY = 3.0
 _WIDE_PREFERENCE = 5.0
 """A narrow window may see two modes as one, so it needs this much more evidence to overrule a wide one."""
-_NARROW = 0.4
-"""A window is narrow below this share of the widest."""
-_LEAST_RADIANS = 1.8
 _MOST_MISSING = 0.38
-_MOST_CURVE = 0.4
-"""The envelope's curvature, over its level, beyond which a peak is a pulse shorter than the window."""
 
 
 @entry
@@ -105,17 +93,13 @@ def _try_peak(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: R
     bins, free, at = spectrum[usable], survey.free[usable], k - rung.first
     raised = max(floor, _BURST_SHARE * floor_about(bins, free, at, BROAD_REACH * rung.resolution, floor))
     row = _free_row(tracks, level) if spectrum[k] > _PEAK_OVER_BURST * raised else 0
-    if row:
-        track = tracks[row]
-        _start(track, omega, raised * unit, rung.width, time, info.now, tick)
-        track.missing = rung.missing
-        if _probe(track, frame, plan, rung.reach):
-            # In a wide window, a few close modes would look like a burst.
-            is_narrow = rung.width < _NARROW * plan.widest
-            local = floor_about(bins, free, at, _LOCAL_REACH * rung.resolution, raised) if is_narrow else 0.0
-            track.local_floor = local * unit if local > _LOCAL_RISE * floor else 0.0
-            info.rows = max(info.rows, row + 1)
-            _admit(tracks[: info.rows], row)
+    if row and sight(tracks[row], frame, plan, rung, omega, raised * unit, spectrum[k] > _STRIKE * floor):
+        # In a wide window, a few close modes would look like a burst.
+        is_narrow = rung.width < NARROW * plan.widest
+        local = floor_about(bins, free, at, _LOCAL_REACH * rung.resolution, raised) if is_narrow else 0.0
+        tracks[row].local_floor, tracks[row].due = local * unit if local > _LOCAL_RISE * floor else 0.0, tick
+        info.rows = max(info.rows, row + 1)
+        _admit(tracks[: info.rows], row)
 
 
 @kernel
@@ -161,49 +145,6 @@ def _free_row(tracks: Array, level: float) -> int:
     if weakest:
         tracks[weakest].state = FREE
     return weakest
-
-
-@kernel
-def _start(track: Record, omega: float, floor: float, width: float, time: int, now: int, tick: int) -> None:
-    track.born, track.seen_at, track.time, track.due = now, time, time, tick
-    track.width = track.next_width = track.hop = width
-    track.next_omega, track.next_rho, track.floor, track.noise = omega, 0.0, floor, floor
-    track.looks = track.quiet_for = track.merged_for = track.overlap = track.bend = track.rough = 0.0
-    track.beating = track.jerk = track.jerk_square = track.usual_power = 0.0
-    track.steady_since, track.wobble, track.vouched, track.leaving, track.last_knot = time, 0.0, 0.0, False, -1
-    track.neighbour_count, track.in_shadow = 0, False
-    leave_source(track)
-    for n in range(DEGREE + 1):
-        track.envelope[n] = track.activity[n, 0] = track.activity[n, 1] = 0.0
-
-
-@kernel
-def _probe(track: Record, frame: Frame, plan: Record, reach: int) -> bool:
-    """Settle on the peak's frequency and chirp rate, and say whether it looks like a mode at all."""
-    start = track.next_omega
-    for _ in range(3):
-        track.omega, track.rho = track.next_omega, track.next_rho
-        measure(track, frame, reach)
-        expand(track)
-        if steer(track, plan) < _SETTLED or clarity(track) < _HOPELESS:
-            break
-    h, omega = track.hermite, track.next_omega
-    track.envelope[0], track.usual_power = h[0], power(h[0])
-    # Noise gives any peak some chirp; keep only as much as stands out of it.
-    tilt, doubt = (track.next_rho * track.width**2) ** 2, 0.75 * track.floor / effective_samples(track)
-    track.next_rho *= max(0.0, 1 - doubt / max(tilt * track.usual_power, doubt))
-    # A narrow window leaves low frequencies to the wider ones.
-    least = _LEAST_RADIANS * (1.6 if track.width < _NARROW * plan.widest else 1.0)
-    clear_of_edges = not plan.has_trend or abs(omega) * track.width > least
-    if plan.planes == 1:
-        clear_of_edges &= (math.pi - omega) * track.width > 0.7 * _LEAST_RADIANS
-    return (
-        plan.lowest - 0.1 / track.width <= omega <= plan.highest + 0.1 / track.width
-        and clear_of_edges
-        and abs(omega - start) * track.width < 1.5
-        and clarity(track) > _LEAST_CLARITY
-        and abs((h[2] * h[0].conjugate()).real) < _MOST_CURVE * power(h[0])
-    )
 
 
 @kernel

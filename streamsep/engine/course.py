@@ -46,6 +46,8 @@ _FADING = 0.4
 """Below this share of its usual power, a mode is drawn back to its usual course."""
 _RETURN = 6.0
 _OMEGA_RETURN = 0.6
+_COURSE_CLARITY = 30.0
+"""The usual course learns half as fast from an instant of this clarity."""
 _OMEGA_LOOKS = 0.8
 _RHO_LOOKS = 3.0
 
@@ -58,7 +60,7 @@ def steer(track: Record, plan: Record) -> float:
     total, shift, tilt = _best_line(terms)
     if not is_probe and total > 0:
         most = _MOST_SHIFT * abs(track.omega) * track.width if plan.has_trend else math.inf
-        firmness = _firmness(track, terms, total, plan)
+        firmness = 0.0 if track.swamped else _firmness(track, terms, total, plan)
         shift, tilt = firmness * clip(shift, -most, most), firmness * clip(tilt, -most, most)
     track.next_omega = track.omega + shift / track.width
     most = _MOST_SWEEP * abs(track.next_omega) / track.width if plan.has_trend else math.inf
@@ -122,12 +124,13 @@ def _firmness(track: Record, terms: Array, total: float, plan: Record) -> float:
 
 @kernel
 def remember_course(track: Record) -> None:
-    """Update the running means of the course. A fading mode's last moves say little about where it will come back."""
+    """Update the running means of the course. An unclear mode's last moves say little about where it will be."""
     if track.time <= track.seen_at:
         track.usual_omega, track.usual_rho = track.next_omega, track.next_rho
     else:
         step, share = new_looks(track), min(1.0, power(track.hermite[0]) / track.usual_power)
-        faded, follow = max(0.0, 1 - share / _FADING), share * step
+        faded, clear = 1.0 if track.swamped else max(0.0, 1 - share / _FADING), clarity(track)
+        follow = share * step * clear / (clear + _COURSE_CLARITY)
         track.jerk += step / (_JERK_LOOKS + step) * ((track.next_rho - track.last_rho) / track.hop - track.jerk)
         track.jerk_square += mean_gain(track, _JERK_SQUARE_LOOKS) * (track.jerk**2 - track.jerk_square)
         track.jerk *= 1 - faded

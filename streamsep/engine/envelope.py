@@ -40,8 +40,18 @@ _FLOOR_MARGIN = 1.5
 _ONSET_SHARE = 0.4
 _IN_GAP = 0.55
 _MOST_GROWTH = 3.0
-_SURGE = 4.0
-_SURGE_CLARITY = 3.0
+_REGAIN = 2.0
+"""Per look, the share by which a mode that outweighs its window may regain its usual power."""
+# A surge is this many times the usual power. One that is not the mode's own is capped, and believed only slowly.
+_SURGE = 2.0
+_SURGE_CAP = 4.0
+_SURGE_BELIEF = 0.1
+# It is not the mode's own if it is less clear than this, or this many radians per width off the ridge. A young mode is
+# expected to grow.
+_SURGE_CLARITY = 11.0
+_OFF_CENTRE = 0.4
+_YOUNG_CLARITY = 3.0
+_YOUNG_LOOKS = 8.0
 # The overlap with a neighbour beyond which term 4, 3 and 2 are dropped.
 _CRAMP_4 = 0.001
 _CRAMP_3 = 0.005
@@ -59,16 +69,26 @@ def expand(track: Record) -> None:
         cleaned = _to_hermite(track.hermite, track.work)
     # Two tracks on one ridge could grow without end by cancelling each other. A mode may outweigh what its window
     # holds only by keeping the power that it had, as at a crossing.
-    most = max(_MOST_GROWTH * raw, track.usual_power)
+    most = max(_MOST_GROWTH * raw, min(track.usual_power, track.last_power * (1 + _REGAIN * new_looks(track))))
     if track.missing > _IN_GAP and track.state > TREND:  # There the tracks hear their own predictions, and would howl.
         most = track.usual_power
     if track.in_shadow:  # A track that has strayed onto a strong mode must not feed on it.
         most = track.usual_power
-    if cleaned > _SURGE * track.usual_power and track.state > CANDIDATE and clarity(track) < _SURGE_CLARITY:
-        most = min(most, _SURGE * track.usual_power)  # A click or a step, not the mode growing.
+    track.swamped = cleaned > _SURGE * track.usual_power and track.state > CANDIDATE and _is_foreign(track)
+    if track.swamped:
+        most = min(most, _SURGE_CAP * track.usual_power)
     if cleaned > most:
         for n in range(MOMENTS):
             track.hermite[n] *= math.sqrt(most / cleaned)
+
+
+@kernel
+def _is_foreign(track: Record) -> bool:
+    """Whether a surge is a click, a step or a loud neighbour. A mode that grows is clear and on its ridge."""
+    h = track.hermite
+    if track.looks < _YOUNG_LOOKS:
+        return clarity(track) < _YOUNG_CLARITY
+    return abs((h[1] * h[0].conjugate()).imag) > _OFF_CENTRE * power(h[0]) or clarity(track) < _SURGE_CLARITY
 
 
 @kernel
@@ -167,8 +187,9 @@ def remember(track: Record) -> None:
     track.rough += fast * (pair_density(track, 5) - track.rough)
     level, step = power(track.hermite[0]), new_looks(track)
     if track.time > track.seen_at:
-        track.usual_power += step / (_USUAL_LOOKS + step) * (level - track.usual_power)
-    track.looks += step
+        belief = _SURGE_BELIEF if track.swamped else 1.0
+        track.usual_power += belief * step / (_USUAL_LOOKS + step) * (level - track.usual_power)
+    track.looks, track.last_power = track.looks + step, level
 
 
 @kernel

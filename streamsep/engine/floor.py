@@ -18,6 +18,8 @@ _CELL_REACH = 14.0
 """Half a cell, in standard deviations of the window's spectrum."""
 BROAD_REACH = 30.0
 _TOO_HIGH = 0.65
+_NEGLIGIBLE = 1e-7
+"""A floor this far below the loudest sample, in power, is in no hurry to fall further."""
 _CLIFF_CAUTION = 0.6
 _MEMORY = 16.0
 """Surveys over which a steady floor is averaged."""
@@ -85,7 +87,8 @@ def update_cells(cells: Array, spectrum: Array, free: Array, resolution: float, 
         else:
             # A step in proportion to the miscount settles on the quantile itself, however few bins a cell has.
             floor *= math.exp(4.6 * gain * (_QUANTILE - below / count))
-            if (below == 0 or below > _TOO_HIGH * count) and count > 4 * resolution:
+            is_far_off = below == 0 or (below > _TOO_HIGH * count and floor > _NEGLIGIBLE)
+            if is_far_off and count > 4 * resolution:
                 broad = floor_about(spectrum, free, cell.centre, reach, floor)
                 floor = max(floor, min(broad / 2, 8 * floor)) if below == 0 else max(min(floor, 3 * broad), floor / 8)
         cell.floor = floor * unit

@@ -12,7 +12,7 @@ from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, omega_
 
 _TWINS = 0.3
 """Overlap beyond which two tracks are on one ridge."""
-_CROSSING_LATENCIES = 4.0
+_CROSSING_LATENCIES = 12.0
 _CROSSING_AGE = 0.5
 """Two modes may overlap for this share of the lesser one's age, in case they are crossing."""
 # A peak is inside a mode if the mode's window is under this share of the peak's, reaches it within this many radians
@@ -54,6 +54,8 @@ def yield_to_twin(tracks: Array, row: int, plan: Record) -> None:
 def _is_lesser(track: Record, other: Record) -> bool:
     if (track.state == CANDIDATE) != (other.state == CANDIDATE):
         return track.state == CANDIDATE and other.quiet_for == 0
+    if track.state == SOUNDING and other.state == CONFIRMED:  # It may yet take that ridge back, and keep its id.
+        return False
     if (track.quiet_for > track.width) != (other.quiet_for > other.width):
         return track.quiet_for > track.width
     if (track.state == SOUNDING) != (other.state == SOUNDING):
@@ -130,7 +132,10 @@ def rejoin(tracks: Array, row: int, plan: Record) -> None:
                 track.state = FREE
                 return
             lost = other.quiet_for > 0 or power(other.envelope[0]) < _LOST_POWER * track.usual_power
-            alike = 0.1 * other.usual_power < track.usual_power < 10 * other.usual_power
+            if lost:  # Then its frequency has been thrown about, and its usual power may have faded.
+                usual = other.usual_omega + other.usual_rho * (track.time - other.time)
+                apart = min(apart, (track.next_omega - usual) ** 2)
+            alike = 0.1 * other.usual_power < track.usual_power < 10 * other.usual_power or apart * track.width**2 < 1
             # A ridge that sweeps may have come a long way without a leap.
             swept = least_leap(other, plan) + (track.next_rho * plan.latency) ** 2
             if lost and alike and apart < min(swept, (_REJOIN / min(track.width, other.width)) ** 2):

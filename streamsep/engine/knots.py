@@ -38,6 +38,8 @@ _NULL_DOUBT = 1.5
 _PHASE_DOUBT = 0.7
 _NULL = 0.8
 """Below this share of its usual power, a mode is nearing a null."""
+_OWN_ERROR = 3e-6
+"""A mode's image leaks in where the window is cut, like noise of this share of its power over (ω width)²."""
 
 
 class Log(NamedTuple):
@@ -109,6 +111,7 @@ def log_instant(log: Log, track: Record, row: int, plan: Record, time: int) -> N
     instant.sigma = track.width * abs(omega) / TAU
     instant.snr_db = 10 * math.log10(level / noise)
     level_noise, slope_noise = _noise_gains(track.weights)
+    noise += _OWN_ERROR * level / (1 + (track.omega * track.width) ** 2)
     instant.amplitude_error = gain * math.sqrt(0.5 * noise * level_noise)
     instant.frequency_error = math.sqrt(0.5 * min(noise / level, 4.0) * slope_noise) * rate / (TAU * track.width)
     instant.source, instant.fundamental = track.source, track.fundamental * rate / TAU

@@ -8,23 +8,25 @@ from streamsep.engine.jit import Record, kernel
 from streamsep.engine.tracks import noise_power
 
 _JUMP_OVER_WOBBLE = 25.0
-"""A leap is five standard deviations of the mode's own wandering, and at least a radian per widest window."""
+_LEAST_LEAP = 0.7
+"""A leap is five standard deviations of the mode's own wandering, and at least this many radians per widest window."""
 _STEADY_LATENCIES = 1.5
 _JUMP_CLARITY = 30.0
 _FALLING = 0.05
-_RESOLVED = 0.15
+_RESOLVED = 0.1
 """Radians per present width: less is within the error of a narrow window."""
 _CROSSING_OVERLAP = 0.35
 _LANDING = 0.6
 """A mode has landed once its sweep would take more than this many latencies to cover the leap."""
 _GLIDE = 0.18
-"""One that sweeps clearly for more latencies than this is gliding, as a motor that changes speed, and keeps its id."""
+_GLIDE_WIDTHS = 1.5
+"""One that sweeps clearly for longer than these latencies and widths together is gliding, and keeps its id."""
 
 
 @kernel
 def least_leap(track: Record, plan: Record) -> float:
     """The square of the smallest step in frequency that is out of character for this mode."""
-    return _JUMP_OVER_WOBBLE * track.wobble + 1 / plan.widest**2
+    return _JUMP_OVER_WOBBLE * track.wobble + (_LEAST_LEAP / plan.widest) ** 2
 
 
 @kernel
@@ -39,7 +41,7 @@ def is_new_note(track: Record, plan: Record) -> bool:
     if steady > _STEADY_LATENCIES * plan.latency and square > least_leap(track, plan):
         if abs(away) * track.width > _RESOLVED and _is_clear(track):
             landed = abs(track.next_rho) * (track.width + _LANDING * plan.latency) < abs(away)
-            glides = track.gliding_for > _GLIDE * plan.latency
+            glides = track.gliding_for > _GLIDE * plan.latency + _GLIDE_WIDTHS * track.width
             if landed or glides:
                 track.steady_since = track.time
                 return not glides
@@ -57,4 +59,4 @@ def _is_clear(track: Record) -> bool:
     """An abrupt end, a click or a crossing throws the frequency about too, but leaves no clear and holding ridge."""
     level, growth = power(track.hermite[0]), (track.hermite[1] * track.hermite[0].conjugate()).real
     holding = level > 0.05 * track.usual_power and growth > -_FALLING * level
-    return holding and clarity(track) > _JUMP_CLARITY and track.overlap < _CROSSING_OVERLAP
+    return holding and track.missing == 0 and clarity(track) > _JUMP_CLARITY and track.overlap < _CROSSING_OVERLAP

@@ -51,6 +51,7 @@ TRACK = np.dtype(
         ("noise", "f8"),
         ("looks", "f8"),  # Independent windows seen so far.
         ("usual_power", "f8"),
+        ("last_power", "f8"),
         ("lean", "f8"),  # How far its sidebands lie to one side, out of `most_lean`.
         ("most_lean", "f8"),
         ("beating", "f8"),  # The share of the recent past in which it beat.
@@ -84,6 +85,7 @@ TRACK = np.dtype(
         ("gap", "f8"),  # To the nearest neighbour that matters.
         ("loudest", "f8"),  # The power of the strongest other track.
         ("in_shadow", "?"),  # It overlaps a much stronger mode.
+        ("swamped", "?"),  # Its window holds a surge of power that is not its own.
         ("separated", "?"),
         # Its sound.
         ("source", "i8"),

@@ -36,7 +36,7 @@ _ROOMY = 0.18
 _ROOMY_MARGIN = 1.22
 _PARTING = 0.1
 """The share of the latency to which a window widens while its mode keeps beating."""
-_SUDDEN = 17.0
+_SUDDEN = 21.0
 """A bend this many times the target is met at once, by measuring again."""
 _SUDDEN_LEAST = 1.3
 _SUDDEN_OVER_ROUGH = 1.3
@@ -59,9 +59,9 @@ _JERK_HASTE = 1.5
 @kernel
 def needed_reach(track: Record) -> float:
     """Widths at which the window may be cut, so that the loudest part of the signal does not leak in by the cut."""
-    own = power(track.envelope[0])
-    harmless = noise_power(track) + _CUT_SHARE**2 * own
-    contrast = (max(track.loudest - _NOISE_PEAK * noise_power(track), _OWN_SHARE * own) + harmless) / harmless
+    own, noise = power(track.envelope[0]), noise_power(track)
+    others = (track.loudest - _NOISE_PEAK * noise) / (noise + _CUT_SHARE**2 * own)
+    contrast = 1 + max(others, _OWN_SHARE * own / (noise + _OWN_SHARE * _CUT_SHARE**2 * own))
     return clip(math.sqrt(math.log(_CUT_MARGIN * contrast)), LEAST_REACH, GAUSSIAN_REACH - 0.7)
 
 

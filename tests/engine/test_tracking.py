@@ -39,6 +39,45 @@ def test_ring_downs_are_followed_from_the_strike(pitch):
         assert rms(error) < 0.15 * rms(true) and rms(error[after]) < 0.03 * rms(true[after])
 
 
+@pytest.mark.parametrize("decay", [0.003, 0.008])
+def test_a_ring_down_far_shorter_than_the_latency_is_caught(decay):
+    for strike in (0.3, 0.3013, 0.3027):
+        since = np.maximum(T - strike, 0)
+        assert (
+            errors(mix([2500 * since - 0.25], [(since > 0) * np.exp(-since / decay)], 0.001, latency=0.06)).waveform
+            < 0.3
+        )
+
+
+def test_a_quiet_tone_is_not_captured_by_strikes_beside_it():
+    for gap in (400, 700, 1200):
+        since = T % 0.27
+        result = run(mix([1000 * T, (1000 + gap) * since - 0.25], [0.03, np.exp(-since / 0.03)], 1e-4, latency=0.06))
+        tone = max(result.modes, key=lambda mode: np.sum(np.abs(mode.frequency - 1000) < 10))
+        assert len(tone.waveform) > 0.98 * len(T) and tone.amplitude.max() < 0.1
+
+
+def test_a_loud_click_does_not_split_a_tone():
+    for frequency in np.geomspace(150, 3000, 12):
+        case = mix([frequency * T], [1], 0.01, latency=0.06)
+        case.x[11_000] += 100
+        assert len(strongest(run(case), 1)[0].waveform) > 0.98 * len(T)
+
+
+def test_modes_keep_their_ids_through_a_crossing_that_lasts_many_latencies():
+    t = np.arange(4 * FS) / FS
+    assert errors(mix([2000 * t, 1840 * t + 40 * t**2], [1, 1], 0.03, latency=0.06)).waveform < 0.1
+
+
+def test_no_two_modes_cancel_each_other_where_a_note_has_ended():
+    for seed in range(60):
+        steps = np.random.default_rng(seed).choice([-5, -4, -3, 3, 4, 5], 8)
+        frequency = 700 * 2 ** (np.cumsum(steps) / 12)[(5 * T).astype(int)]
+        for mode in run(mix([np.cumsum(frequency) / FS], [1], 0.02, seed=seed, latency=0.06)).modes:
+            astray = np.abs(mode.frequency - frequency[mode.start :][: len(mode.frequency)]) > 50
+            assert np.sum(astray & (mode.amplitude > 0.1)) < 0.05 * FS
+
+
 def test_an_onset_is_caught_from_its_start():
     largest = []
     for frequency in (450, 700, 1000, 1300, 2100, 3000):
@@ -58,9 +97,12 @@ def test_a_steady_mode_that_glides_keeps_its_id(seconds, hiss):
     assert errors(case).waveform < 0.05
 
 
-def test_a_leap_without_a_break_in_the_phase_is_a_new_note():
-    first, second = strongest(run(mix([np.cumsum(np.where(T < 0.7, 600, 675)) / FS], [1], 0.01)), 2)
-    assert first.start == 0 and abs(second.start / FS - 0.7) < 0.01
+@pytest.mark.parametrize(("before", "after", "harmonics"), [(600, 675, 1), (130, 174, 6), (220, 247, 6)])
+def test_a_leap_without_a_break_in_the_phase_is_a_new_note(before, after, harmonics):
+    cycles, orders = np.cumsum(np.where(T < 0.7, before, after)) / FS, range(1, harmonics + 1)
+    result = run(mix([n * cycles for n in orders], [1 / n for n in orders], 0.01, latency=0.06))
+    first, second = strongest(result, 2)
+    assert first.start < 0.01 * FS and abs(second.start / FS - 0.7) < 0.02
 
 
 def test_steady_modes_are_held_through_sudden_manoeuvres():

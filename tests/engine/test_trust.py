@@ -20,6 +20,14 @@ def test_two_standard_errors_cover_the_truth(rate, hiss):
     assert np.median(mode.snr_db) == pytest.approx(10 * np.log10(np.sqrt(np.pi) * width / (2 * hiss**2)), abs=1.5)
 
 
+def test_the_standard_error_of_a_very_clean_tone_counts_the_engines_own():
+    covered = []
+    for frequency in np.geomspace(200, 5000, 8):
+        (mode,) = strongest(run(mix([frequency * T], [1], 2e-4)), 1)
+        covered.append(np.mean((np.abs(mode.frequency - frequency) < 2 * mode.frequency_error)[~mode.near_edge]))
+    assert np.mean(covered) > 0.88
+
+
 def test_the_standard_error_of_a_harmonic_counts_what_the_others_add():
     t = np.arange(100_000) / 1000
     case = mix([n * (60 * t + 0.05 * t**2) for n in range(1, 6)], [1] * 5, 0.5, fs=1000, fmin=20, fmax=450, latency=0.5)
