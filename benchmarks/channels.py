@@ -1,6 +1,7 @@
 """What a second core gives the pipeline: `python benchmarks/channels.py`."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -11,10 +12,26 @@ FS = 48_000
 
 
 def parallel_speedup(channels=2, seconds=30.0, repeats=15):
-    """Throughput with two threads over that with one, as the median over `repeats` pairs of runs."""
+    """Throughput with two threads over that with one: the pipeline's, and that of plain arithmetic.
+
+    The second is all that the machine gives just then, which on shared cores is well below 2. Both are medians over
+    `repeats` pairs of runs.
+    """
     samples = np.stack([_singer(220 + channel, seconds) for channel in range(channels)], axis=1)
-    times = np.array([[_wall_time(samples, threads) for threads in (1, 2)] for _ in range(repeats)])
-    return float(np.median(times[:, 0] / times[:, 1]))
+    times = np.array([[(_wall_time(samples, n), _arithmetic_time(n)) for n in (1, 2)] for _ in range(repeats)])
+    return np.median(times[:, 0] / times[:, 1], axis=0)
+
+
+def _arithmetic_time(threads):
+    def work(_):
+        values = np.ones(1 << 17)
+        for _ in range(60):
+            np.cos(values, out=values)
+
+    with ThreadPoolExecutor(threads) as pool:
+        began = time.perf_counter()
+        list(pool.map(work, range(2)))
+        return time.perf_counter() - began
 
 
 def _singer(pitch, seconds):
@@ -34,4 +51,5 @@ def _wall_time(samples, threads):
 
 
 if __name__ == "__main__":
-    print(f"Two channels on two threads: {parallel_speedup():.2f} times the throughput of one thread (target 1.7)")
+    ours, machine = parallel_speedup()
+    print(f"Two threads over one: {ours:.2f} for two channels (target 1.7), {machine:.2f} for plain arithmetic")

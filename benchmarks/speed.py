@@ -157,7 +157,9 @@ def spikes():
 
 
 def threads():
-    row("two channels on two threads: throughput (wall clock)", parallel_speedup(), "times", at_least=1.7)
+    ours, machine = parallel_speedup()
+    row("two channels on two threads: throughput (wall clock)", ours, "times", at_least=1.7)
+    row("plain arithmetic on two threads, in the same run", machine, "times")
 
 
 def low_latency():

@@ -23,6 +23,9 @@ _BACKLOG_SECONDS = 10.0
 _BACKLOG_VALUES = 1 << 22
 _MOST_WAITING_BLOCKS = 1 << 14
 _MERGED_FRAMES = 1 << 14
+_PARTS_AHEAD = 8
+"""While more input waits, the threads keep steps in hand, so that they need not wait for each other. This bounds the
+memory for that; with many channels a step is long, and the waiting hardly counts."""
 _POLL_SECONDS = 0.1
 
 _Placed = tuple[int, Block | Notice]
@@ -117,8 +120,8 @@ class Pipeline:
             if waiting and waiting[0][0] > self._frames:
                 yield from self._bridge(waiting[0][0] - self._frames)
             yield from self._advance([item for _, item in waiting])
-            # While more input waits, the threads keep one step in hand, so that they need not wait for each other.
-            yield from self._finish(keep=int(self._crew.is_busy and not self._intake.is_empty))
+            is_behind = self._crew.is_busy and not self._intake.is_empty
+            yield from self._finish(keep=_PARTS_AHEAD // len(self._lanes) if is_behind else 0)
         yield from self._finish()
         yield self._flush()
         if self._error:
