@@ -30,7 +30,7 @@ class Buffer(Generic[T]):
     @property
     def finished(self) -> bool:
         """Whether it is closed and empty, so that nothing more will come."""
-        return self.closed and not self._items
+        return self.closed and self.is_empty
 
     def put(self, item: T, size: float = 1) -> bool:
         """Add an item; one larger than the capacity is held alone. False if the buffer is closed."""
@@ -56,7 +56,8 @@ class Buffer(Generic[T]):
                 item, size = self._pop()
                 most -= size
                 taken.append(item)
-            self._changed.notify_all()
+            if self._size <= self._capacity / 2:  # A producer that waits then wakes once for many items.
+                self._changed.notify_all()
             return taken
 
     def close(self) -> None:

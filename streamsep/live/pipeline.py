@@ -22,10 +22,12 @@ from streamsep.separator import Separator
 _BACKLOG_SECONDS = 10.0
 _BACKLOG_VALUES = 1 << 22
 _MOST_WAITING_BLOCKS = 1 << 14
-_MERGED_FRAMES = 1 << 14
-_PARTS_AHEAD = 8
-"""While more input waits, the threads keep steps in hand, so that they need not wait for each other. This bounds the
-memory for that; with many channels a step is long, and the waiting hardly counts."""
+_STEP_FRAMES = 1 << 13
+"""Blocks that wait are joined up to this, and a file's are cut to it. Larger results fall out of the CPU's cache."""
+_STEPS_AHEAD = 2
+"""While more input waits, the threads keep steps in hand, so that they need not wait for each other."""
+_PARTS_AHEAD = 16
+"""Bounds the memory for those steps. With many channels a step is long, and the waiting hardly counts."""
 _POLL_SECONDS = 0.1
 
 _Placed = tuple[int, Block | Notice]
@@ -113,7 +115,7 @@ class Pipeline:
         while not self._intake.finished:
             if self._stopping:
                 self._intake.close()
-            waiting = self._intake.take(_POLL_SECONDS, _MERGED_FRAMES)
+            waiting = self._intake.take(_POLL_SECONDS, _STEP_FRAMES)
             if self._successors:
                 yield from self._finish()
                 yield self._flush(self._successors.pop())
@@ -121,7 +123,7 @@ class Pipeline:
                 yield from self._bridge(waiting[0][0] - self._frames)
             yield from self._advance([item for _, item in waiting])
             is_behind = self._crew.is_busy and not self._intake.is_empty
-            yield from self._finish(keep=_PARTS_AHEAD // len(self._lanes) if is_behind else 0)
+            yield from self._finish(keep=min(_STEPS_AHEAD, _PARTS_AHEAD // len(self._lanes)) if is_behind else 0)
         yield from self._finish()
         yield self._flush()
         if self._error:
@@ -133,7 +135,7 @@ class Pipeline:
     def _read(self) -> None:
         frames, least = 0, self._capacity / _MOST_WAITING_BLOCKS
         try:
-            for item in self.source:
+            for item in self.source if self.source.live else _in_steps(self.source):
                 count = len(item.samples) if isinstance(item, Block) else 0
                 if not self._intake.put((frames, item), max(count, least)):
                     break
@@ -181,6 +183,15 @@ class Pipeline:
     def _flush(self, successors: list[Separator] | None = None) -> Step:
         parts = [lane.flush(successors[index] if successors else None) for index, lane in enumerate(self._lanes)]
         return Step(self._frames, np.zeros((0, len(parts))), None, parts)
+
+
+def _in_steps(source: Source) -> Iterator[Block | Notice]:
+    for item in source:
+        if isinstance(item, Notice) or len(item.samples) <= _STEP_FRAMES:
+            yield item
+            continue
+        for at in range(0, len(item.samples), _STEP_FRAMES):
+            yield Block(item.samples[at : at + _STEP_FRAMES], None if item.time is None else item.time + at / source.fs)
 
 
 def _capacity(source: Source, backlog: float | None) -> float:

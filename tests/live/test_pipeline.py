@@ -71,6 +71,12 @@ def test_notices_keep_their_place_and_times_their_frames():
     assert items[1].text == "Hello."
 
 
+def test_a_files_large_block_is_cut_into_steps_that_keep_the_clock():
+    steps = list(Pipeline(Scripted([Block(np.zeros((10 * FS, 1)), 100.0)])))[:-1]
+    assert len(steps) > 4 and sum(len(step.samples) for step in steps) == 10 * FS
+    assert [step.time for step in steps] == pytest.approx([100 + step.start / FS for step in steps])
+
+
 def test_a_file_waits_for_a_slow_reader_and_loses_nothing():
     given = []
 
@@ -184,6 +190,15 @@ def test_a_lossy_buffer_keeps_the_newest_and_counts():
     for number in range(7):
         buffer.put(number, 3)
     assert (buffer.take(0), buffer.dropped) == ([4, 5, 6], 12)
+
+
+def test_a_full_lossless_buffer_takes_more_once_it_is_half_empty():
+    buffer = Buffer(8, lossless=True)
+    producer = threading.Thread(target=lambda: [buffer.put(number) for number in range(12)], daemon=True)
+    producer.start()
+    first = [buffer.take(10, most=0)[0] for _ in range(4)]
+    producer.join(10)
+    assert not producer.is_alive() and first + buffer.take(0) == list(range(12))
 
 
 def test_a_failing_sink_releases_its_producer():
