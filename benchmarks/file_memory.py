@@ -7,7 +7,6 @@ An hour needs about 4 GB of temporary disk space.
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -56,10 +55,7 @@ def run(minutes, sound, fs, flags=()):
             for start in range(0, round(60 * minutes * fs), len(sound)):
                 file.write(sound[: round(60 * minutes * fs) - start])
         command = [sys.executable, "-m", "streamsep", "separate", path, "-o", out, *flags]
-        threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        done = subprocess.run(
-            [sys.executable, "-c", _WATCHER, *command], env=os.environ | threads, capture_output=True, text=True
-        )
+        done = subprocess.run([sys.executable, "-c", _WATCHER, *command], capture_output=True, text=True)
         if done.returncode:
             raise RuntimeError(done.stderr)
         peak, cpu = map(float, done.stdout.split())

@@ -12,10 +12,11 @@ from PyQt6.QtCore import QLineF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPen
 
 from streamsep.live.mixer import Mix
+from streamsep.records import pick
 from streamsep.results import Array
 from streamsep_gui import palette
 from streamsep_gui.history import INPUT_HIGH, INPUT_LOW, RESIDUAL_HIGH, RESIDUAL_LOW, History
-from streamsep_gui.knots import by_mode, oscillation, pick, tracks
+from streamsep_gui.knots import by_mode, oscillation, tracks
 from streamsep_gui.scales import decibels
 from streamsep_gui.summary import RESIDUAL, Key
 from streamsep_gui.tiles import Frame

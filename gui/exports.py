@@ -14,9 +14,10 @@ from streamsep.errors import StreamsepError
 from streamsep.io.growing_wav import GrowingWav
 from streamsep.io.tracks import TracksWriter
 from streamsep.live.mixer import Mix, Mixer
+from streamsep.records import pick
 from streamsep.results import Array
 from streamsep_gui.history import History
-from streamsep_gui.knots import instants_of, pick
+from streamsep_gui.knots import instants_of
 
 _BLOCK = 1 << 13  # A mode counts as of one source for a whole block.
 

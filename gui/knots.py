@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamsep.io.rebuild import closed, rebuild
+from streamsep.records import joined, pick
 from streamsep.results import INSTANT, Array, Mode, Separation, mode_sum
 
 _FLAGS = ("well_separated", "near_edge")
@@ -24,16 +25,6 @@ KNOT = np.dtype(
         *((name, "?") for name in _FLAGS),
     ]
 )
-
-
-def joined(pieces: Sequence[Array], dtype: np.dtype = KNOT) -> Array:
-    """`np.concatenate` for records, without its slow comparison of their fields."""
-    return np.frombuffer(bytearray().join(piece.tobytes() for piece in pieces), dtype)
-
-
-def pick(knots: Array, which: Array) -> Array:
-    """`knots[which]`, several times faster for copying whole rows rather than field by field."""
-    return knots.view(f"V{knots.itemsize}")[which].view(knots.dtype)
 
 
 def merged(parts: Sequence[Separation]) -> Separation:

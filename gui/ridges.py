@@ -6,8 +6,9 @@ import bisect
 
 import numpy as np
 
+from streamsep.records import joined, pick
 from streamsep.results import Array, Separation
-from streamsep_gui.knots import KNOT, joined, knots_of, pick, thinned
+from streamsep_gui.knots import KNOT, knots_of, thinned
 from streamsep_gui.palette import Colours
 from streamsep_gui.tape import FAN, Tape
 
@@ -46,7 +47,7 @@ class Ridges:
         knots = knots_of(part, self._births)
         knots["sample"] -= base
         self._colour(knots)
-        self._tail = joined([self._tail, knots])
+        self._tail = joined([self._tail, knots], KNOT)
         self._regroup_young()
         self._recent = {}
         end = part.start + len(part.residual) - base
@@ -84,8 +85,8 @@ class Ridges:
             pieces.append(self._stored(finer, max(start, self._done[finer + 1]), stop))
         pieces.append(self._tail[slice(*np.searchsorted(self._tail["sample"], (start, stop)))])
         if level and any(len(piece) for piece in pieces[1:]):
-            pieces[1:] = [thinned(joined(pieces[1:]), self._cells[level], _MOST_IN_A_CELL)]
-        return joined(pieces)
+            pieces[1:] = [thinned(joined(pieces[1:], KNOT), self._cells[level], _MOST_IN_A_CELL)]
+        return joined(pieces, KNOT)
 
     def _stored(self, level: int, start: int, stop: int) -> Array:
         tape = self._tapes[level]

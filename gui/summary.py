@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamsep.records import pick
 from streamsep.results import Array
-from streamsep_gui.knots import by_mode, pick
+from streamsep_gui.knots import by_mode
 
 
 class Key(NamedTuple):

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamsep.records import joined
+
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
@@ -35,7 +37,6 @@ INSTANT = np.dtype(
     align=True,
 )
 """What is measured of one mode at one analysis instant."""
-_BYTES = np.dtype((np.void, INSTANT.itemsize))
 
 
 class Mode:
@@ -204,6 +205,20 @@ def latest(mode: Mode) -> Any:
     return mode._knots[-1]
 
 
+def all_knots(part: Separation) -> tuple[Array, Array]:
+    """The modes' INSTANT rows end to end, with the last before each span, and for each row its mode's index.
+
+    One pass over these is quicker than one for each mode, and holds the GIL for less time.
+    """
+    pieces = [mode._knots for mode in part.modes]
+    return joined(pieces, INSTANT), np.repeat(np.arange(len(pieces)), np.fromiter(map(len, pieces), int))
+
+
+def mode_spans(part: Separation) -> Array:
+    """Two rows: each mode's first sample, and the one after its last."""
+    return np.array([(mode.start, mode.start + len(mode.waveform)) for mode in part.modes], int).reshape(-1, 2).T
+
+
 def mode_sum(part: Separation, modes: Iterable[Mode] | None = None) -> Array:
     """The sum of the given modes, or of all, on the time axis of `part`."""
     total = np.zeros_like(part.residual)
@@ -243,8 +258,7 @@ def main_source(knots: Array) -> int | None:
 
 def _join_mode(pieces: list[Mode]) -> Mode:
     first = pieces[0]
-    # As plain bytes, because NumPy matches the fields of record arrays anew for every piece.
-    knots = np.concatenate([k.view(_BYTES) for k in (first._knots, *(p.instants for p in pieces[1:]))]).view(INSTANT)
+    knots = joined([first._knots, *(piece.instants for piece in pieces[1:])], INSTANT)
     waveform, frequency, amplitude = (
         np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("waveform", "frequency", "amplitude")
     )

@@ -9,7 +9,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamsep.errors import SettingsError
-from streamsep.results import Array, Separation, mode_sum
+from streamsep.results import Array, Separation, all_knots, mode_spans, mode_sum
 from streamsep.settings import Settings
 
 _REACH = 4  # Deviations on each side of a window: its side lobes are then 80 dB down.
@@ -62,31 +62,49 @@ class Scalogram:
         self._decimator.reset()
         self._widths.reset()
         self._received = 0
+        self._arrived: list[Array] = []
+        self._ridges: list[tuple[Array, ...]] = []
         self._samples = np.zeros(self._reach, self._decimator.dtype)
         self._first = -self._reach  # The place of _samples[0], counted at the decimated rate.
-        self._planned = 0  # Looks whose widths are known. A look is one transform; a column pools `_looks` of them.
+        self._planned = 0  # Looks whose centres are known. A look is one transform; a column pools `_looks` of them.
         self._centres = np.zeros(0, int)
         self._levels = self._drawn = np.zeros((0, len(self.frequencies)), np.float32)
 
     def process(self, part: Separation) -> Array:
         """The columns that `part` completes, as float32 of shape (columns, rows). Parts come in order."""
+        self.add(part, mode_sum(part))
+        return self.take()
+
+    def add(self, part: Separation, modes: Array) -> None:
+        """Note a part and the sum of its modes, for `take`. Drawing several parts at once is quicker."""
         origin = part.start - self._received  # Not 0 if the picture began in the middle of a stream.
         self._received += len(part.residual)
-        centres = self._plan(self._received)
-        if len(centres):
-            self._queue(centres, self._widths.follow(part, centres + origin))
-        return self._draw(self._decimator.process(mode_sum(part) + part.residual))
+        self._arrived.append((modes + part.residual).astype(self._decimator.dtype))
+        if len(centres := self._plan(self._received)):
+            look, *ridges = _ridge_points(part, centres + origin)
+            self._ridges.append((len(self._centres) - len(self._levels) + look, *ridges))
+            self._queue(centres)
+
+    def take(self) -> Array:
+        """The columns that the parts added so far complete."""
+        if self._ridges:
+            points = map(np.concatenate, zip(*self._ridges, strict=True))
+            self._set_levels(self._widths.follow(len(self._centres) - len(self._levels), *points))
+        samples = np.concatenate([self._samples[:0], *self._arrived])
+        self._arrived, self._ridges = [], []
+        return self._draw(self._decimator.process(samples))
 
     def flush(self) -> Array:
         """The last columns, with silence taken to follow. The scalogram is then reset."""
-        columns = -(-self._received // self.step)
+        earlier, columns = self.take(), -(-self._received // self.step)
         left = columns * self._looks - self._planned
         if left > 0:  # The last column's late looks lie past the end, so they repeat the last sample's.
-            self._queue(np.full(left, self._received - 1), self._widths.hold(left))
+            self._queue(np.full(left, self._received - 1))
+            self._set_levels(self._widths.hold(left))
         silence = np.zeros((self._reach + 2) * self._decimator.factor + self._decimator.reach)
         tail = self._draw(self._decimator.process(silence))
         self.reset()
-        return tail
+        return np.concatenate([earlier, tail])
 
     def _plan(self, end: int) -> Array:
         """The input samples before `end` on which looks not yet planned are centred."""
@@ -94,10 +112,12 @@ class Scalogram:
         centres = np.maximum(column * self.step + self._offsets[look], 0)
         return centres[centres < end]
 
-    def _queue(self, centres: Array, levels: Array) -> None:
+    def _queue(self, centres: Array) -> None:
         factor = self._decimator.factor
         self._planned += len(centres)
         self._centres = np.concatenate([self._centres, (centres + factor // 2) // factor])
+
+    def _set_levels(self, levels: Array) -> None:
         self._levels = np.concatenate([self._levels, np.clip(levels, 0, len(self._rungs) - 1)])
 
     def _draw(self, samples: Array) -> Array:
@@ -177,11 +197,11 @@ class _Widths:
     def hold(self, looks: int) -> Array:
         return np.tile(self._level, (looks, 1))
 
-    def follow(self, part: Separation, centres: Array) -> Array:
-        """The levels at the given samples of `part`: a weighted mean of the modes' and the plain one, eased in time."""
+    def follow(self, looks: int, *ridge_points: Array) -> Array:
+        """The levels of the next looks: a weighted mean of the modes' and the plain one, eased in time."""
         if not self._adaptive:
-            return self.hold(len(centres))
-        levels = self._wanted(len(centres), *_ridge_points(part, centres))
+            return self.hold(looks)
+        levels = self._wanted(looks, *ridge_points)
         for level in levels:
             level[:] = self._level = self._level + self._pace * (level - self._level)
         return levels
@@ -203,18 +223,15 @@ class _Widths:
 
 def _ridge_points(part: Separation, centres: Array) -> tuple[Array, Array, Array, Array]:
     """For every mode alive at each centre: the centre's index, and the mode's frequency, chirp rate and σ."""
-    spans = np.array([(mode.start, mode.start + len(mode.waveform)) for mode in part.modes], int).reshape(-1, 2)
-    looks: list[int] = []
-    points = []
-    for mode, (first, last) in zip(part.modes, np.searchsorted(centres, spans).tolist(), strict=True):
-        # The per-sample properties would cost more than the whole picture; this reads only the instants needed.
-        knots = mode._knots
-        for latest in knots["sample"].searchsorted(centres[first:last], "right").tolist():
-            knot = knots[max(latest - 1, 0)]
-            points.append((knot["frequency"], knot["chirp_rate"], knot["sigma"]))
-        looks.extend(range(first, last))
-    frequency, chirp_rate, sigma = np.array(points).reshape(-1, 3).T
-    return np.array(looks, int), frequency, chirp_rate, sigma
+    knots, owner = all_knots(part)
+    start, end = mode_spans(part)
+    mode, look = np.nonzero((start[:, None] <= centres) & (centres < end[:, None]))
+    # The per-sample properties would cost more than the whole picture. With the modes laid end to end in time, one
+    # search finds the instant that holds at each centre.
+    stride = len(part.residual)
+    times = owner * stride + np.clip(knots["sample"], start[owner], end[owner])
+    latest = np.maximum(times.searchsorted(mode * stride + centres[look], "right") - 1, owner.searchsorted(mode))
+    return look, knots["frequency"][latest], knots["chirp_rate"][latest], knots["sigma"][latest]
 
 
 class _Decimator:
@@ -232,7 +249,7 @@ class _Decimator:
 
     def process(self, samples: Array) -> Array:
         if self.factor == 1:
-            return samples.astype(self.dtype)
+            return samples.astype(self.dtype, copy=False)
         waiting = np.concatenate([self._waiting, samples], dtype=self.dtype)
         count = max(0, (len(waiting) - len(self._taps)) // self.factor + 1)
         self._waiting = waiting[count * self.factor :]

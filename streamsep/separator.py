@@ -63,12 +63,20 @@ class Separator:
 
         NaN and infinity are missing samples. If the first block is complex, the stream is IQ.
         """
+        parts = self._take(block)
+        return parts[0] if len(parts) == 1 else join(parts)
+
+    def flush(self) -> Separation:
+        """End the stream and return the rest of it. Later blocks start afresh, with indices and ids counting on."""
+        parts = self._end()
+        return parts[0] if len(parts) == 1 else join(parts)
+
+    def _take(self, block: ArrayLike) -> list[Separation]:
         values = self._values(block)
         self._fed += len(values) // self._planes
         return self._feed(values, _NO_END)
 
-    def flush(self) -> Separation:
-        """End the stream and return the rest of it. Later blocks start afresh, with indices and ids counting on."""
+    def _end(self) -> list[Separation]:
         counts = self._state.log.counts
         beyond = np.full(self._planes * (int(self.latency * self._fs) + 2), np.nan)
         tail = self._feed(beyond, self._fed - int(counts["origin"][0]))
@@ -81,7 +89,8 @@ class Separator:
         self._state = run.make_state(self._fs, self._settings)
         self._outlet = run.outlet_of(self._state)
 
-    def _feed(self, values: Array, end: int) -> Separation:
+    def _feed(self, values: Array, end: int) -> list[Separation]:
+        """The output in one part or more."""
         parts = []
         while True:
             taken, size, modes, samples, instants = self._advance(self._state, values, end)
@@ -90,11 +99,9 @@ class Separator:
             if taken == len(values) or (end != _NO_END and self._delivered == self._fed):
                 break
             values = values[taken:]
-        if not parts:
-            return Separation(
-                self._delivered, [], self._nothing, self._nothing, self._no_flags, self._fs, self._settings
-            )
-        return parts[0] if len(parts) == 1 else join(parts)
+        return parts or [
+            Separation(self._delivered, [], self._nothing, self._nothing, self._no_flags, self._fs, self._settings)
+        ]
 
     def _collect(self, size: int, count: int, samples: int, instants: int, end: int) -> Separation:
         spans, curves = np.empty((count, SPAN_FIELDS), np.int64), np.empty((2 + self._planes, samples))
@@ -143,7 +150,7 @@ def separate(x: ArrayLike, fs: float, **settings: Any) -> Separation:
     if samples.dtype.kind == "c" and settings.get("iq") is None:
         settings["iq"] = True
     separator = Separator(fs, **fit_to_length(fs, len(samples), settings))
-    return join([separator.process(samples), separator.flush()])
+    return join(separator._take(samples) + separator._end())
 
 
 def _as_samples(block: ArrayLike) -> Array:

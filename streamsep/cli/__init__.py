@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamsep import __version__
+from streamsep.cores import keep_blas_to_one_thread
 from streamsep.errors import StreamsepError
 
 COMMANDS = {
@@ -26,6 +27,7 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command; the result is the exit status."""
+    keep_blas_to_one_thread()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="streamsep", description="Split a signal into its oscillating modes.")
     parser.add_argument("--version", action="version", version=f"streamsep {__version__}")

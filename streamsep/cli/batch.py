@@ -13,6 +13,7 @@ from streamsep.cli.file_options import add_file_options, given_file_options
 from streamsep.cli.options import add_settings, given_settings
 from streamsep.cli.output_options import add_output_options, given_outputs
 from streamsep.cli.progress import progress
+from streamsep.cores import usable_cores
 from streamsep.errors import SettingsError
 from streamsep.settings import preset_names, resolve
 
@@ -78,13 +79,13 @@ def _plan(args: argparse.Namespace, output: Path) -> list[Task]:
 
 
 def _run(tasks: list[Task], args: argparse.Namespace) -> dict[Path, Row]:
-    from streamsep.io.batch.cluster import connected, default_jobs, run_tasks
+    from streamsep.io.batch.cluster import connected, run_tasks
 
     rows: dict[Path, Row] = {}
     if not tasks:
         return rows
     _say(f"{len(tasks)} {'file' if len(tasks) == 1 else 'files'} to separate.")
-    jobs = min(args.jobs or default_jobs(), len(tasks))
+    jobs = min(args.jobs or usable_cores(), len(tasks))
     with connected(args.scheduler, jobs, _say) as client, progress("Separating", len(tasks), counted=True) as advance:
         for task, row in run_tasks(client, tasks):
             rows[task.folder] = row

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import os
 import signal
 import sys
 import threading
@@ -17,6 +16,7 @@ from streamsep.cli.file_options import add_file_options, given_file_options
 from streamsep.cli.options import add_settings, given_settings
 from streamsep.cli.output_options import add_output_options, given_outputs
 from streamsep.cli.progress import progress
+from streamsep.cores import usable_cores
 
 if TYPE_CHECKING:
     from streamsep.io.folder import Outputs
@@ -98,7 +98,7 @@ def _separate_all(
                 raise KeyboardInterrupt  # Each thread then clears its unfinished folder away.
             advance(done)
 
-        pool = ThreadPoolExecutor(os.cpu_count())
+        pool = ThreadPoolExecutor(usable_cores())
         try:
             pairs = zip(recordings, folders, strict=True)
             futures = [pool.submit(separate_recording, one, own, given, outputs, step) for one, own in pairs]

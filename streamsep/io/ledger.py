@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import os
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from streamsep.io.spool import Spool
-from streamsep.results import Array, Mode, Separation
+from streamsep.results import Array, Mode, Separation, all_knots, mode_spans
 
 ENTRY = np.dtype(
     [
@@ -46,19 +47,6 @@ class _Life:
             self.frequencies = [np.concatenate(self.frequencies)[::2]] if self.frequencies else []
         if len(picked := mode.frequency[(self.start - mode.start) % self.stride :: self.stride]):
             self.frequencies.append(picked.copy())
-        if mode._knots["source"].max() >= 0:
-            self._add_sources(mode)
-
-    def _add_sources(self, mode: Mode) -> None:
-        """Each instant counts with its power, for as long as it holds."""
-        knots = mode._knots
-        edges = np.maximum(np.append(knots["sample"], self.end), mode.start)
-        weights = knots["amplitude"] ** 2 * (edges[1:] - edges[:-1])
-        sources, pitched = knots["source"], weights * np.where(knots["fundamental"] > 0, knots["fundamental"], 0)
-        for source in set(sources.tolist()) - {-1}:
-            own, sums = sources == source, self.sources[source]
-            sums[0] += float(weights @ own)
-            sums[1] += float(pitched @ own)
 
     def entry(self) -> tuple[float, ...]:
         values = np.sort(np.concatenate(self.frequencies))
@@ -67,6 +55,21 @@ class _Life:
         weight, pitched = self.sources[source]
         fundamental = pitched / weight if weight and pitched else math.nan
         return self.serial, self.id, self.start, self.end, median, self.energy, source, fundamental
+
+
+def _source_sums(part: Separation) -> Iterator[tuple[int, int, float, float]]:
+    """For each stretch that a mode spends in a source: the mode's index, the source, a weight, and weight x pitch.
+
+    Each instant counts with its power, for as long as it holds.
+    """
+    knots, owner = all_knots(part)
+    start, end = mode_spans(part)[:, owner]
+    since, is_last = np.maximum(knots["sample"], start), np.diff(owner, append=-1) != 0
+    weights = knots["amplitude"] ** 2 * (np.where(is_last, end, np.roll(since, -1)) - since)
+    sources, pitched = knots["source"], weights * np.where(knots["fundamental"] > 0, knots["fundamental"], 0)
+    firsts = np.flatnonzero(np.roll(is_last, 1) | (sources != np.roll(sources, 1)))
+    columns = owner[firsts], sources[firsts], np.add.reduceat(weights, firsts), np.add.reduceat(pitched, firsts)
+    return (row for row in zip(*(column.tolist() for column in columns), strict=True) if row[1] >= 0)
 
 
 class Ledger:
@@ -86,6 +89,10 @@ class Ledger:
                 self._born += 1
             life.add(mode)
             serials.append(life.serial)
+        for index, source, weight, pitched in _source_sums(part) if part.modes else ():
+            sums = self._alive[part.modes[index].id].sources[source]
+            sums[0] += weight
+            sums[1] += pitched
         # A mode may end exactly between two parts, and then neither says so.
         end = part.start + len(part.residual)
         self._close([key for key, life in self._alive.items() if life.end < end])

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 SHOWN_MODES = 5
 SIZE = (12, 8)
 _COLUMNS, _ROWS, _POINTS = 1100, 360, 2200
+_DRAWN_AT_ONCE = 1 << 17
 _RANGE_DB = 70
 _HEARD_DB = 6
 _COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#D55E00", "#CC79A7")  # Okabe and Ito's, for colour-blind eyes.
@@ -40,6 +41,7 @@ class Overview:
         self._scalogram = Scalogram(fs, settings, math.ceil(self._length / _COLUMNS), _ROWS)
         self._step = math.ceil(self._length / _POINTS)
         self._columns: list[Array] = []
+        self._undrawn = 0
         self._points = bytearray()
         self._lowest = np.full(math.ceil(self._length / self._step), np.inf)
         self._highest, self._trend = -self._lowest, np.full(len(self._lowest), np.nan)
@@ -47,8 +49,11 @@ class Overview:
 
     def add(self, part: Separation, modes: Array) -> None:
         """Take the next part, and the sum of its modes."""
-        if len(columns := self._scalogram.process(part)):
-            self._columns.append(columns)
+        self._scalogram.add(part, modes)
+        self._undrawn += len(modes)
+        if self._undrawn >= _DRAWN_AT_ONCE:
+            self._columns.append(self._scalogram.take())
+            self._undrawn = 0
         for mode in part.modes:
             first = (self._start - mode.start) % self._step
             if first < len(mode.waveform):

@@ -18,7 +18,8 @@ from streamsep.io.readers.libraries import blamed_on_file
 from streamsep.io.reading import open_recording
 from streamsep.io.rebuild import closed, rebuild
 from streamsep.io.summary import read_summary
-from streamsep.io.tracks import FIELDS, joined
+from streamsep.io.tracks import FIELDS
+from streamsep.records import joined
 from streamsep.results import INSTANT, Array, Mode, Separation, join, mode_sum
 from streamsep.settings import NAMES, Settings, resolve
 
@@ -161,7 +162,7 @@ class _Tracks:
             knots[field] = np.nan_to_num(column, nan=-1) if field == "source" else column
         starts = np.flatnonzero(np.diff(rows[:, 0], prepend=-1))
         for key, own in zip(rows[starts, 0].astype(int).tolist(), np.split(knots, starts[1:]), strict=True):
-            self._knots[key] = joined([self._knots[key], own]) if key in self._knots else own
+            self._knots[key] = joined([self._knots[key], own], INSTANT) if key in self._knots else own
 
     def _piece(self, key: int, start: int, end: int) -> Mode:
         stored, knots = self._stored, self._knots[key]

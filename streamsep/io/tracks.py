@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
 
 from streamsep.io import digits
-from streamsep.results import INSTANT, Array, Separation
+from streamsep.records import joined, pick
+from streamsep.results import INSTANT, Array, Separation, all_knots
 
 FIELDS = {
     "frequency_hz": "frequency",
@@ -29,23 +29,15 @@ FIELDS = {
 """The columns that are fields of an instant."""
 COLUMNS = ("time_s", "mode", *FIELDS)
 _BATCH = 4096
-_ROW_BYTES = np.dtype((np.void, INSTANT.itemsize))
-
-
-def joined(pieces: Sequence[Array]) -> Array:
-    """Instants end to end. `np.concatenate` would spend most of its time comparing their fields."""
-    return np.frombuffer(bytearray().join(piece.tobytes() for piece in pieces), INSTANT)
 
 
 def instants_of(part: Separation) -> tuple[Array, Array]:
     """Every instant in a part, in time order, and the id of each one's mode."""
-    # A mode holds the last instant before its span too. It is quicker to drop those here than mode by mode.
-    instants = joined([mode._knots for mode in part.modes])
-    counts = [len(mode._knots) for mode in part.modes]
-    ids, starts = np.repeat(np.array([(m.id, m.start) for m in part.modes], np.int64).reshape(-1, 2), counts, 0).T
+    instants, owner = all_knots(part)
+    ids, starts = np.array([(m.id, m.start) for m in part.modes], np.int64).reshape(-1, 2)[owner].T
     inside = np.flatnonzero(instants["sample"] >= starts)
     order = inside[np.argsort(instants["sample"][inside], kind="stable")]
-    return instants.view(_ROW_BYTES)[order].view(INSTANT), ids[order]
+    return pick(instants, order), ids[order]
 
 
 def track_table(instants: Array, ids: Array, fs: float) -> dict[str, Array]:
@@ -88,7 +80,8 @@ class TracksWriter:
     def _write_waiting(self) -> None:
         waiting, self._waiting, self._count = self._waiting, [], 0
         if waiting:
-            instants, ids = joined([item[0] for item in waiting]), np.concatenate([item[1] for item in waiting])
+            instants = joined([item[0] for item in waiting], INSTANT)
+            ids = np.concatenate([item[1] for item in waiting])
             for at in range(0, len(ids), 2 * _BATCH):
                 self._file.write(self._lines(instants[at : at + 2 * _BATCH], ids[at : at + 2 * _BATCH]))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from streamsep.cores import usable_cores
 from streamsep.io.buffer import Buffer
 from streamsep.io.source import LARGEST_BLOCK, Block, Notice, Source, missing_blocks
 from streamsep.live.crew import Crew
@@ -74,7 +74,7 @@ class Pipeline:
             source.close()
             raise
         self.settings = self._lanes[0].separator.settings
-        self._crew = Crew(self._lanes, threads or os.cpu_count() or 1)
+        self._crew = Crew(self._lanes, threads or usable_cores())
         self._begun: deque[Callable[[], Step]] = deque()
         self._capacity = _capacity(source, backlog)
         self._intake: Buffer[_Placed] = Buffer(self._capacity, not source.live, self._spare)
