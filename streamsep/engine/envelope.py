@@ -15,7 +15,7 @@ import numpy as np
 from streamsep.engine.approx import power, scaled
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.plan import PER_MODE
-from streamsep.engine.tracks import CANDIDATE, DEGREE, MOMENTS, TREND, effective_samples
+from streamsep.engine.tracks import CANDIDATE, DEGREE, MOMENTS, TREND, effective_samples, own_density
 
 HERMITE = np.array(
     [
@@ -214,7 +214,7 @@ def level_and_slope(track: Record, plan: Record) -> tuple[complex, complex]:
 @kernel
 def misfit_share(track: Record) -> float:
     """The running power of what a chirp leaves, beyond the noise floor, over the mode's own."""
-    level = power(track.hermite[0]) * effective_samples(track)
+    level = own_density(track)
     return max(0.5 * (track.bend + track.rough) - _FLOOR_MARGIN * track.floor, 0.0) / (level + track.noise)
 
 
@@ -232,4 +232,4 @@ def onset_clarity(track: Record) -> float:
 def clarity(track: Record) -> float:
     """The mode's power over that of the terms that a chirp leaves unexplained. In noise it is small at any level."""
     misfit = 0.5 * (pair_density(track, 3) + pair_density(track, 5))
-    return power(track.hermite[0]) * effective_samples(track) / misfit if misfit > 0 else 0.0
+    return own_density(track) / misfit if misfit > 0 else 0.0

@@ -7,7 +7,7 @@ import math
 from streamsep.engine.approx import TAU, power
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.knots import Log
-from streamsep.engine.tracks import SOUNDING, effective_samples
+from streamsep.engine.tracks import SOUNDING, crowding, own_density
 
 POOL = [(name, "f8") for name in ("voters", "votes", "measured_pitch", "lead", "pitch", "sweep", "jerk")]
 """A source's sums over its members. `votes` are the weights in `measured_pitch`, and `lead` those in the rest."""
@@ -48,10 +48,11 @@ def harmonise(tracks: Array, sources: Array, log: Log, plan: Record, first_knot:
             track.source, track.fundamental = source.id, source.omega
             if source.votes > track.vote and source.lead > 0 and track.affinity[track.group] > 0:
                 measured = log.knots[track.last_knot].measured * plan.decimation
+                doubt = _doubt(track)
                 if source.voters >= _LEAST_VOTERS:
-                    _sharpen(track, source, measured)
-                _guide(track, source)
-                _learn_detune(track, source, measured)
+                    _sharpen(track, source, measured, doubt)
+                _guide(track, source, doubt)
+                _learn_detune(track, source, measured, doubt)
     for index in range(first_knot, log.counts[0].knots):
         track = tracks[log.knots[index].row]
         if _is_member(track) and track.id == log.knots[index].id:
@@ -66,8 +67,7 @@ def _is_member(track: Record) -> bool:
 @kernel
 def _doubt(track: Record) -> float:
     """The variance of the track's frequency, in radians across its window, were all that a chirp leaves noise."""
-    level = power(track.hermite[0]) * effective_samples(track)
-    return 0.5 * (track.bend + track.rough + track.noise) / (level + track.noise)
+    return 0.5 * (track.bend + track.rough + track.noise) / (own_density(track) + track.noise)
 
 
 @kernel
@@ -85,7 +85,7 @@ def _trust(square: float, variance: float) -> float:
 @kernel
 def _vote(track: Record, source: Record, measured: float) -> None:
     """High harmonics measure the pitch most finely. But they are the first to lose it, so the strong ones lead."""
-    doubt, share, per_pitch = _doubt(track), 1 / (1 + 30 * track.overlap), 1 / _ratio(track)
+    doubt, share, per_pitch = _doubt(track), 1 / crowding(track), 1 / _ratio(track)
     # One over the standard error, not over its square, or one clear stranger at a high order would take the pool.
     track.vote = share * track.order * track.width / math.sqrt(doubt)
     source.voters += 1
@@ -99,10 +99,10 @@ def _vote(track: Record, source: Record, measured: float) -> None:
 
 
 @kernel
-def _sharpen(track: Record, source: Record, measured: float) -> None:
+def _sharpen(track: Record, source: Record, measured: float, doubt: float) -> None:
     """Shift the reported frequency towards the pool's, but never by much more than its own error."""
     away = _ratio(track) * source.measured_pitch / source.votes - measured
-    discord = (away * track.width) ** 2 / _doubt(track)
+    discord = (away * track.width) ** 2 / doubt
     track.discord += (min(discord, _MOST_DISCORD) - track.discord) / (track.tuned_for + _DETUNE_PRIOR)
     trust = _trust(discord, _AGREEMENT) * _trust(track.discord, _LASTING_AGREEMENT)
     track.shift = trust * away
@@ -111,9 +111,9 @@ def _sharpen(track: Record, source: Record, measured: float) -> None:
 
 
 @kernel
-def _guide(track: Record, source: Record) -> None:
+def _guide(track: Record, source: Record, doubt: float) -> None:
     """An unclear harmonic takes its course from the others. Alone, it would fly off its ridge at a sharp turn."""
-    doubt, scale = _doubt(track), _ratio(track) / source.lead
+    scale = _ratio(track) / source.lead
     away = scale * source.pitch - track.next_omega
     pull = _GUIDE * doubt / (doubt + _UNSURE) * _trust((away * track.width) ** 2, _CAPTURE * doubt)
     track.next_omega += pull * away
@@ -122,9 +122,9 @@ def _guide(track: Record, source: Record) -> None:
 
 
 @kernel
-def _learn_detune(track: Record, source: Record, measured: float) -> None:
+def _learn_detune(track: Record, source: Record, measured: float, doubt: float) -> None:
     """A lasting departure from the series is the member's own, and the pool must leave it."""
-    gain = _UNSURE / (_doubt(track) + _UNSURE)
+    gain = _UNSURE / (doubt + _UNSURE)
     track.tuned_for = min(track.tuned_for + gain, _DETUNE_FRAMES)
     track.detune += (
         gain / (track.tuned_for + _DETUNE_PRIOR) * (measured / (track.order * source.omega) - 1 - track.detune)

@@ -8,7 +8,7 @@ from streamsep.engine.approx import power
 from streamsep.engine.beats import may_be_two
 from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.notes import least_leap
-from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, omega_at
+from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, omega_at, usual_omega_after
 
 _TWINS = 0.3
 """Overlap beyond which two tracks are on one ridge."""
@@ -133,7 +133,7 @@ def rejoin(tracks: Array, row: int, plan: Record) -> None:
                 return
             lost = other.quiet_for > 0 or power(other.envelope[0]) < _LOST_POWER * track.usual_power
             if lost:  # Then its frequency has been thrown about, and its usual power may have faded.
-                usual = other.usual_omega + other.usual_rho * (track.time - other.time)
+                usual = usual_omega_after(other, float(track.time - other.time))
                 apart = min(apart, (track.next_omega - usual) ** 2)
             alike = 0.1 * other.usual_power < track.usual_power < 10 * other.usual_power or apart * track.width**2 < 1
             # A ridge that sweeps may have come a long way without a leap.

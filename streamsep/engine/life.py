@@ -7,7 +7,7 @@ import math
 from streamsep.engine.approx import clip, power
 from streamsep.engine.envelope import clarity, new_looks, onset_clarity
 from streamsep.engine.jit import Array, Record, kernel
-from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, effective_samples
+from streamsep.engine.tracks import CANDIDATE, CONFIRMED, FREE, SOUNDING, own_density
 
 _CLARITY_WORTH = 0.32
 """Clarity is a signal-to-noise ratio from very few samples, so it counts for less than one over the floor."""
@@ -48,7 +48,7 @@ _DISPLACE = 2.0
 
 @kernel
 def signal_to_noise(track: Record, noise: float) -> float:
-    return power(track.hermite[0]) * effective_samples(track) / noise
+    return own_density(track) / noise
 
 
 @kernel

@@ -5,6 +5,7 @@ from __future__ import annotations
 from streamsep.engine.approx import power
 from streamsep.engine.envelope import clarity
 from streamsep.engine.jit import Record, kernel
+from streamsep.engine.tracks import usual_omega_after
 
 _UNCLEAR = 8.0
 _SWERVED = 1.2
@@ -24,7 +25,7 @@ def try_old_course(track: Record) -> bool:
     """If the present course is in doubt, set it aside and take the old one. True if that is to be measured."""
     if track.time <= track.seen_at or clarity(track) >= _UNCLEAR:
         return False
-    omega = track.usual_omega + track.usual_rho * track.hop
+    omega = usual_omega_after(track, track.hop)
     if (abs(track.next_omega - omega) + abs(track.next_rho - track.usual_rho) * track.width) * track.width < _SWERVED:
         return False
     track.merit_to_beat = _BETTER * max(_merit(track), _LEAST_POWER * track.usual_power * _UNCLEAR)

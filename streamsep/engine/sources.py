@@ -14,9 +14,9 @@ import numpy as np
 from streamsep.engine.approx import clip, power
 from streamsep.engine.envelope import clarity
 from streamsep.engine.harmony import POOL, harmonise
-from streamsep.engine.jit import Array, Record, entry, kernel
+from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.knots import Log
-from streamsep.engine.tracks import CANDIDATE, MOST_SOURCES, SOUNDING, set_order
+from streamsep.engine.tracks import CANDIDATE, MOST_SOURCES, SOUNDING, crowding, set_order
 
 _DIVISORS = 5
 SOURCE = np.dtype(
@@ -64,7 +64,7 @@ def make_sources() -> Array:
     return sources
 
 
-@entry
+@kernel
 def group(tracks: Array, sources: Array, log: Log, plan: Record, now: int, first_knot: int) -> None:
     """Bring the sources up to date at the end of a frame, when all tracks are at one instant."""
     used = 0
@@ -103,7 +103,7 @@ def _retune(source: Record, row: int, tracks: Array, plan: Record, now: int) -> 
     for track in tracks:
         if track.state == SOUNDING and track.group == row and track.quiet_for == 0:
             level = power(track.hermite[0])
-            weight = math.sqrt(level) * max(track.affinity[row], 0.1) / (1 + 30 * track.overlap)
+            weight = math.sqrt(level) * max(track.affinity[row], 0.1) / crowding(track)
             omega += weight * track.next_omega / track.order
             rate += weight * track.next_rho / track.next_omega
             total, source.members, source.power = total + weight, source.members + 1, source.power + level

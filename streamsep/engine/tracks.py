@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from streamsep.engine.approx import power
 from streamsep.engine.jit import Array, Record, kernel
 
 FREE, TREND, CANDIDATE, CONFIRMED, SOUNDING = range(5)
@@ -151,6 +152,23 @@ def effective_samples(track: Record) -> float:
 @kernel
 def noise_power(track: Record) -> float:
     return track.noise / effective_samples(track)
+
+
+@kernel
+def own_density(track: Record) -> float:
+    """The density of the noise that would have the track's power in its window."""
+    return power(track.hermite[0]) * effective_samples(track)
+
+
+@kernel
+def crowding(track: Record) -> float:
+    """By this factor a neighbour's overlap lowers the weight of the track's frequency in a pitch."""
+    return 1 + 30 * track.overlap
+
+
+@kernel
+def usual_omega_after(track: Record, lag: float) -> float:
+    return track.usual_omega + track.usual_rho * lag
 
 
 @kernel

@@ -10,7 +10,7 @@ from streamsep.engine.course import true_jerk_square
 from streamsep.engine.envelope import misfit_share, new_looks, pair_density
 from streamsep.engine.jit import Record, kernel
 from streamsep.engine.plan import FIXED, LEAST_REACH, PER_MODE, TICKS
-from streamsep.engine.tracks import CANDIDATE, effective_samples, noise_power
+from streamsep.engine.tracks import CANDIDATE, effective_samples, noise_power, own_density
 
 _BEND_TARGET = 4.5
 """The window narrows until terms 3 and 4 hold no more than this many times the noise."""
@@ -77,7 +77,7 @@ def _least_width(track: Record, plan: Record) -> float:
 
 @kernel
 def _excess_bend(track: Record, bend: float, rough: float) -> float:
-    tolerated = _BEND_TOLERANCE**2 * power(track.hermite[0]) * effective_samples(track)
+    tolerated = _BEND_TOLERANCE**2 * own_density(track)
     return bend / max(_BEND_TARGET * (track.noise + tolerated), _BEND_OVER_ROUGH * rough)
 
 
@@ -168,7 +168,7 @@ def _step_for_neighbours(track: Record, step: float, room: float) -> float:
     """Widen instead, where a neighbour is too near."""
     crowded = _LEAST_GAP / track.gap
     if crowded > track.width * (1 + step) and crowded > track.width * math.exp(step):
-        calm = track.bend < _CROWDED_BEND * power(track.hermite[0]) * effective_samples(track)
+        calm = track.bend < _CROWDED_BEND * own_density(track)
         step = min(math.log(crowded / track.width), 2 * room if calm or track.state == CANDIDATE else max(step, 0.0))
     return step
 
@@ -176,7 +176,7 @@ def _step_for_neighbours(track: Record, step: float, room: float) -> float:
 @kernel
 def next_tick(track: Record, plan: Record, tick: int) -> int:
     """The tick of the track's next instant. All tracks meet at the frame's end."""
-    stride, level = TICKS, power(track.hermite[0]) * effective_samples(track)
+    stride, level = TICKS, own_density(track)
     longest = (_CLEAN_HOP_WIDTHS if track.rough < 1e-5 * level else _HOP_WIDTHS) * track.next_width
     if track.state > CANDIDATE:
         bent = clip((track.bend - 2 * track.noise) / (level + 4 * track.noise), 0.0, _MOST_BENT)
