@@ -175,7 +175,8 @@ def low_latency():
 def start_up():
     def wall(*words, **environment):
         began = time.perf_counter()
-        subprocess.run([sys.executable, *words], check=True, capture_output=True, env=os.environ | environment)
+        command, pin = [sys.executable, *words], _keep_to_one_core if hasattr(os, "sched_setaffinity") else None
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | environment, preexec_fn=pin)
         return time.perf_counter() - began
 
     first = "-c", "import numpy, streamsep; streamsep.separate(numpy.sin(numpy.arange(9999.0)), 8000)"
@@ -186,18 +187,29 @@ def start_up():
         row("first result, cold cache (wall clock)", wall(*first, NUMBA_CACHE_DIR=empty), "s", at_most=30)
 
 
+def _keep_to_one_core():
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+
 def vectors():
-    bare_kernels(signals.make("vibrato"))()
-    spectrum = numba.njit(lambda *arguments: fft.power_spectrum(*arguments))
-    spectrum(np.zeros(65, "f4"), fft.make_fft(64), np.zeros((1, 64), "f4"), 0, np.ones(64, "f4"), 64)
-    for loop in (moments.add_sums, synthesis.oscillate, fft.butterflies):
-        lanes = re.findall(r"fmul [a-z ]*<(\d+) x float>", loop.inspect_llvm(loop.signatures[0]))
-        row(
-            f"{loop.__name__}: vector width in the generated code",
-            max(map(int, lanes), default=1),
-            "floats",
-            at_least=4,
-        )
+    """An inner loop has no machine code of its own, so each is compiled inside a caller."""
+    floats, tiny, one = np.zeros((4, 64), "f4"), np.float32(0), np.complex64(1)
+    three, doubles = (tiny,) * 3, np.zeros((3, 64))
+    examples = {
+        moments.add_sums: (np.zeros(7, complex), floats[0], three, three, 1j),
+        synthesis.oscillate: (*doubles, (one,) * 4, (tiny, tiny), three, 1.0),
+        fft.butterflies: (floats[:2], floats[2:], floats, 0, 32, 0, 32),
+    }
+    for loop, arguments in examples.items():
+        caller = _calling(loop)
+        caller(*arguments)
+        lanes = re.findall(r"fmul [a-z ]*<(\d+) x float>", caller.inspect_llvm(caller.signatures[0]))
+        width = max(map(int, lanes), default=1)
+        row(f"{loop.__name__}: vector width in the generated code", width, "floats", at_least=4)
+
+
+def _calling(loop):
+    return numba.njit(lambda *arguments: loop(*arguments))
 
 
 def file_memory():

@@ -11,7 +11,7 @@ from streamsep.engine.beats import may_be_two
 from streamsep.engine.floor import BROAD_REACH, floor_about
 from streamsep.engine.frame import Frame, missing_share
 from streamsep.engine.identity import find_host, is_inside
-from streamsep.engine.jit import Array, Record, entry, kernel
+from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.life import judge, least_welcome, likeness
 from streamsep.engine.probe import NARROW, sight
 from streamsep.engine.survey import Survey, rung_floor, strongest_free, take_spectrum, update_floor
@@ -47,7 +47,7 @@ _WIDE_PREFERENCE = 5.0
 _MOST_MISSING = 0.38
 
 
-@entry
+@kernel
 def look_for_births(survey: Survey, rung: Record, frame: Frame, tracks: Array, plan: Record, tick: int) -> None:
     """Survey the band at one width, and start a candidate at each new peak."""
     info = frame.info[0]

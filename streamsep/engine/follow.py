@@ -12,7 +12,7 @@ from streamsep.engine.envelope import expand, fit, remember
 from streamsep.engine.frame import Frame, missing_share
 from streamsep.engine.gaps import fill_gaps
 from streamsep.engine.identity import find_host, rejoin, split_host, yield_to_twin
-from streamsep.engine.jit import Array, Record, entry, kernel
+from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.knots import Log, log_instant, log_trend
 from streamsep.engine.life import age, find_room, is_audible, weigh_candidate
 from streamsep.engine.moments import measure
@@ -65,7 +65,7 @@ def predict(tracks: Array, rungs: Array, cells: Array, time: int, tick: int) -> 
     return any_due
 
 
-@entry
+@kernel
 def solve(tracks: Array, frame: Frame, plan: Record) -> None:
     """Fit all due tracks together. Each pass measures again those that missed their ridge or need a narrower window."""
     info = frame.info[0]
@@ -116,7 +116,7 @@ def _needs_pass(track: Record, plan: Record, attempt: int, missed: bool) -> bool
     return changes_course or narrow_at_once(track, plan) or missed
 
 
-@entry
+@kernel
 def record(tracks: Array, frame: Frame, log: Log, plan: Record, tick: int, sigma: float) -> None:
     """Update each due track's memory, life and width, and log those that sound."""
     info = frame.info[0]

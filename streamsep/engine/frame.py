@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from streamsep.engine.jit import Array, Record, entry, kernel
+from streamsep.engine.jit import Array, Record, kernel
 from streamsep.engine.octaves import MARGIN, OCTAVES, fill_octaves
 from streamsep.engine.ring import Ring, position
 
@@ -58,7 +58,7 @@ def make_frame(plan: Record) -> Frame:
     return Frame(octaves, np.zeros((2, size + MARGIN), float32), np.zeros(size, np.bool_), weights, info)
 
 
-@entry
+@kernel
 def load_frame(frame: Frame, ring: Ring, plan: Record) -> None:
     """Copy the frame out of the ring, less a straight line: float32 could not hold a small signal on a large offset."""
     info, size = frame.info[0], len(frame.present)

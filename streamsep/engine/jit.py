@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numpy.typing import NDArray
 
+from streamsep.engine.linking import LinkOnlyCompiler
+
 Array = NDArray[Any]
 Record = Any
 """One row of a record array. Numba passes it by reference, so a kernel can change its fields."""
@@ -30,7 +32,7 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call. Leaving out its Python wrapper shortens a cold start."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler}
     return cast(F, numba.njit(**options)(function))
 
 
@@ -41,7 +43,7 @@ def counter() -> int:
 
 
 def entry(function: F) -> F:
-    """Compile an entry point or a large stage of one, with a cache on disk if there is a place to write one."""
+    """Compile an entry point, with a cache on disk if there is a place to write one."""
     # Numba's cache notices changes only in the function's own file, but it is filed under the function's name.
     function.__qualname__ += f"_{_source_digest()[:12]}"
     try:

@@ -1,0 +1,55 @@
+"""Starting on a machine where nothing is compiled yet."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+from numba.core.codegen import JITCodeLibrary
+
+import streamsep
+from streamsep.engine.jit import kernel
+
+FIRST_RESULT = """
+import numpy, streamsep
+(mode,) = streamsep.separate(numpy.sin(numpy.arange(9999.0)), 2 * numpy.pi * 1000).modes
+print(round(numpy.median(mode.frequency)), streamsep.__file__)
+"""
+
+
+def first_result(folder, **environment):
+    kept = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    done = subprocess.run(
+        [sys.executable, "-c", FIRST_RESULT], cwd=folder, env=kept | environment, capture_output=True, text=True
+    )
+    assert done.stdout.startswith("1000 "), done.stderr
+    return done
+
+
+def test_the_first_start_says_that_it_compiles_and_the_second_need_not(tmp_path):
+    assert "This is needed once." in first_result(tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+    assert first_result(tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stderr == ""
+
+
+def test_it_runs_with_nowhere_to_write(tmp_path):
+    """Permissions would not stop root, so a file stands where each cache folder would go."""
+    package = tmp_path / "streamsep"
+    shutil.copytree(Path(streamsep.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "engine/__pycache__").touch()
+    done = first_result(tmp_path, HOME=os.devnull)
+    assert str(package) in done.stdout and "set NUMBA_CACHE_DIR" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["add_linking_library", "_optimize_final_module", "_finalize_final_module", "codegen"])
+def test_numba_still_has_what_the_link_only_compiler_overrides(name):
+    assert hasattr(JITCodeLibrary, name)
+
+
+def test_a_kernel_gets_machine_code_only_inside_its_caller():
+    double = kernel(lambda x: 2 * x)
+    assert numba.njit(lambda x: double(x) + 1)(20) == 41
+    (compiled,) = double.overloads.values()
+    assert not compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
