@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import streamsep
-from streamsep.results import INSTANT, Mode, Separation
+from streamsep.results import INSTANT, Mode, Separation, mode_sum
 from streamsep.scalogram import Scalogram
 from streamsep.settings import resolve
 
@@ -116,6 +116,19 @@ def test_memory_stays_flat():
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(held[100:]) < 1.2 * max(held[:100])
+
+
+def test_parts_drawn_together_look_as_if_drawn_one_by_one():
+    t = np.arange(2 * FS) / FS
+    x = np.cos(2 * np.pi * (900 * t + 12 * np.sin(2 * np.pi * 6 * t))) * (t > 0.4) + tone(300, 2) * (t < 1.3)
+    separator, scalogram = streamsep.Separator(FS, fmin=80, fmax=3000, latency=0.08), Scalogram(FS, SETTINGS, 100)
+    parts = [*map(separator.process, np.split(x, 20)), separator.flush()]
+    singly = np.concatenate([*map(scalogram.process, parts), scalogram.flush()])
+    together = []
+    for number, part in enumerate(parts):
+        scalogram.add(part, mode_sum(part))
+        together += [scalogram.take()] if number == 7 else []
+    np.testing.assert_allclose(np.concatenate([*together, scalogram.flush()]), singly, atol=1e-4)
 
 
 def test_it_draws_a_separators_output():

@@ -120,6 +120,14 @@ def test_columns_go_side_by_side_into_folders_with_harmless_names(here, capsys):
     assert found == pytest.approx([440, 900], abs=0.5)
 
 
+def test_no_blas_threads_are_left_to_spin(here):
+    script = "import os; from streamsep.cli import main; main('separate tone.wav -o out'.split()); "
+    script += "print(len(os.listdir('/proc/self/task')))"
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout.split()[-1] == "1"
+
+
 def test_a_terminal_gets_a_progress_bar(here):
     reader, writer = pty.openpty()
     command = [*COMMAND, "tone.wav", "-o", "out", "--no-picture"]
