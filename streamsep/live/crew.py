@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -24,19 +23,22 @@ class _Job:
 
 
 class Crew:
-    """The calling thread and its helpers, each of which takes the oldest job whose lane is free.
+    """The calling thread and its helpers. Each takes the oldest job whose lane is free.
 
-    Sleeping and waking are what threads lose time on, so the caller works while it waits, and no thread is tied to a
-    lane. That also evens out channels, or cores, of unequal speed.
+    Threads lose their time in sleeping and waking, so the caller works while it waits. A thread that has run out of
+    work has been the quicker one, so it gets the next lane that falls free: that evens out unequal cores.
     """
 
     def __init__(self, lanes: list[Lane], threads: int) -> None:
         self._lanes = lanes
-        self._idle_helpers = min(len(lanes), threads - 1) if len(lanes) > 1 else 0
-        self._is_alone = not self._idle_helpers
+        self._is_alone = min(len(lanes), threads) < 2
+        self._needs_caller = threads <= len(lanes)
+        self._idle_helpers = min(len(lanes), threads - 1)
         self._pool = ThreadPoolExecutor(max(self._idle_helpers, 1), "separator")
         self._waiting: deque[_Job] = deque()
         self._occupied: set[Lane] = set()
+        self._for_caller: _Job | None = None
+        self._caller_is_idle = self._closed = False
         self._changed = threading.Condition()
 
     @property
@@ -52,58 +54,69 @@ class Crew:
         jobs = list(map(_Job, self._lanes, samples.T))
         with self._changed:
             self._waiting += jobs
-            self._call_helper()
+            self._call_helpers()
         return lambda: list(map(self._work_until_done, jobs))
 
     def close(self) -> None:
+        """Call no more helpers. The caller can still finish what was begun."""
+        with self._changed:
+            self._closed = True
         self._pool.shutdown(wait=False)
 
     def _work_until_done(self, wanted: _Job) -> Separation:
-        while True:
+        while job := self._next_for_caller(wanted):
+            outcome = _run(job)
             with self._changed:
-                self._changed.wait_for(lambda: wanted.outcome or self._next_job())
-                if isinstance(wanted.outcome, Exception):
-                    raise wanted.outcome
-                if wanted.outcome:
-                    self._call_helper()  # For the lane that this thread has just left.
-                    return wanted.outcome
-                job = self._claim()
-            if job:
-                self._run(job)
+                self._settle(job, outcome)
+                self._call_helpers()
+        if isinstance(wanted.outcome, Exception):
+            raise wanted.outcome
+        assert wanted.outcome
+        return wanted.outcome
 
-    def _help(self) -> None:
-        while True:
-            with self._changed:
-                if not (job := self._claim()):
-                    self._idle_helpers += 1
-                    return
-            self._run(job)
-
-    def _run(self, job: _Job) -> None:
-        outcome: Separation | Exception
-        try:
-            outcome = job.lane.process(job.samples)
-        except Exception as error:
-            outcome = error
+    def _next_for_caller(self, wanted: _Job) -> _Job | None:
+        """A job to do meanwhile, or None once `wanted` is done."""
         with self._changed:
-            job.outcome = outcome
-            self._occupied.remove(job.lane)
-            self._changed.notify()
+            while not wanted.outcome:
+                job, self._for_caller = self._for_caller or self._claim(), None
+                if job:
+                    return job
+                self._caller_is_idle = self._needs_caller
+                self._changed.wait()
+                self._caller_is_idle = False
+        return None
+
+    def _help(self, job: _Job | None) -> None:
+        while job:
+            outcome = _run(job)
+            with self._changed:
+                self._settle(job, outcome)
+                if self._caller_is_idle and not self._for_caller:
+                    self._for_caller = self._claim()
+                self._changed.notify()
+                job = self._claim()
+                self._idle_helpers += job is None
 
     # The rest needs the lock.
 
-    def _next_job(self) -> _Job | None:
-        return next((job for job in self._waiting if job.lane not in self._occupied), None)
-
     def _claim(self) -> _Job | None:
-        if job := self._next_job():
+        if job := next((job for job in self._waiting if job.lane not in self._occupied), None):
             self._waiting.remove(job)
             self._occupied.add(job.lane)
-            self._call_helper()
         return job
 
-    def _call_helper(self) -> None:
-        if self._idle_helpers and self._next_job():
+    def _settle(self, job: _Job, outcome: Separation | Exception) -> None:
+        job.outcome = outcome
+        self._occupied.remove(job.lane)
+
+    def _call_helpers(self) -> None:
+        while self._idle_helpers and not self._closed and (job := self._claim()):
             self._idle_helpers -= 1
-            with contextlib.suppress(RuntimeError):  # Closed, or out of threads: the caller does the work.
-                self._pool.submit(self._help)
+            self._pool.submit(self._help, job)
+
+
+def _run(job: _Job) -> Separation | Exception:
+    try:
+        return job.lane.process(job.samples)
+    except Exception as error:
+        return error

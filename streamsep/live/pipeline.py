@@ -24,7 +24,7 @@ _BACKLOG_VALUES = 1 << 22
 _MOST_WAITING_BLOCKS = 1 << 14
 _STEP_FRAMES = 1 << 13
 """Blocks that wait are joined up to this, and a file's are cut to it. Larger results fall out of the CPU's cache."""
-_STEPS_AHEAD = 2
+_STEPS_AHEAD = 3
 """While more input waits, the threads keep steps in hand, so that they need not wait for each other."""
 _PARTS_AHEAD = 16
 """Bounds the memory for those steps. With many channels a step is long, and the waiting hardly counts."""

@@ -1,10 +1,14 @@
+import random
 import threading
+import time
+from collections import Counter
 
 import numpy as np
 import pytest
 
 from streamsep.live.crew import Crew
 from streamsep.live.lane import Lane
+from streamsep.results import join, signal_of
 from streamsep.separator import Separator
 
 FRAMES = 4096
@@ -49,6 +53,42 @@ def test_a_slow_channel_holds_up_no_other():
     first, second = (crew.start(np.zeros((FRAMES, 4))) for _ in range(2))
     assert [part.start + len(part.residual) for part in first()] == [part.start for part in second()]
     assert not crew.is_busy
+
+
+@pytest.mark.parametrize("slow", ["caller", "helper"])
+def test_the_quicker_thread_takes_over_the_lane_that_lags(slow):
+    jobs = Counter()
+
+    def work():
+        who = "caller" if threading.current_thread() is threading.main_thread() else "helper"
+        jobs[who] += 1
+        time.sleep(0.05 if who == slow else 0)
+
+    crew, begun = crew_of(2, work, work), []
+    for _ in range(30):
+        begun.append(crew.start(np.zeros((FRAMES, 2))))
+        if len(begun) > 3:
+            begun.pop(0)()
+    for result in begun:
+        result()
+    assert jobs.total() == 60 and jobs[slow] < 25  # Tied to a lane, it would do 30.
+
+
+@pytest.mark.parametrize(("lanes", "threads"), [(2, 2), (2, 4), (3, 2), (5, 3)])
+def test_every_lane_gets_its_blocks_in_order_however_the_threads_fall(lanes, threads):
+    rng = random.Random(0)
+    crew = crew_of(threads, *[lambda: time.sleep(0.002 * rng.random())] * lanes)
+    x = np.random.default_rng(0).standard_normal((40 * FRAMES, lanes))
+    begun, steps = [], []
+    for block in np.split(x, np.cumsum([rng.choice([50, FRAMES]) for _ in range(39)])):
+        begun.append(crew.start(block))
+        while len(begun) > rng.randrange(4):
+            steps.append(begun.pop(0)())
+    steps += [result() for result in begun]
+    for lane, parts in enumerate(zip(*steps, strict=True)):
+        given = signal_of(join(parts))
+        assert len(given) > 39 * FRAMES
+        np.testing.assert_allclose(given, x[: len(given), lane], atol=1e-9)
 
 
 def test_a_failure_in_any_thread_reaches_the_caller():
