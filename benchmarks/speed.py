@@ -159,7 +159,7 @@ def spikes():
 def threads():
     ours, machine = parallel_speedup()
     row("two channels on two threads: throughput (wall clock)", ours, "times", at_least=1.7)
-    row("plain arithmetic on two threads, in the same run", machine, "times")
+    row("two separate processes, in the same run: all that the machine gives", machine, "times")
 
 
 def low_latency():
