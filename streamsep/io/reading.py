@@ -83,6 +83,8 @@ def open_columns(path: str | os.PathLike[str], columns: Sequence[str | int] | No
 
 
 def _reader(path: Path) -> Callable[[Request], list[Recording]]:
+    if str(path) == "-" and not path.exists():
+        raise InputError("Standard input cannot be read here. Save it to a file, or use `streamsep monitor`.")
     mode = path.stat().st_mode
     if stat.S_ISDIR(mode):
         raise InputError("It is a folder. `streamsep batch` takes folders, and `streamsep view` opens results.")

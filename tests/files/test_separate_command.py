@@ -78,6 +78,15 @@ def test_a_mistake_gives_one_message_and_status_2(here, capsys, content, flags, 
     assert not (here / "out").exists()
 
 
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [(["separate", "-", "-o", "out"], "Standard input cannot"), (["live", "USB Mic", "--no-gui"], "'audio:USB Mic'")],
+)
+def test_a_name_that_is_no_file_gets_a_hint(here, capsys, words, said):
+    assert main(words) == 2
+    assert said in capsys.readouterr().err
+
+
 def test_earlier_results_are_replaced_only_on_request_and_nothing_else_ever(here, capsys):
     assert main(["separate", "tone.wav", "-o", ".", "--modes", "--no-picture"]) == 0
     (here / "modes/mine.wav").write_text("mine")

@@ -65,6 +65,8 @@ def _open(
     if kind == "file" and pcm is None:
         from streamsep.io.sensors.replay import Replay
 
+        if spelling == request.path.stem and not request.path.exists():
+            raise InputError(f"{spelling!r}: No such file. A sound card is named as {'audio:' + spelling!r}.")
         return Replay(request)
     from streamsep.io.sensors.pcm import PcmSource, is_wav
 
