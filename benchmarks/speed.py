@@ -22,7 +22,7 @@ import numpy as np
 import recordings
 import signals
 import soundfile
-from channels import parallel_speedup
+from channels import parallel_speedup, stereo
 from file_memory import measure
 
 import streamsep
@@ -51,6 +51,17 @@ def best_times(*runs, repeats=7):
         return time.process_time() - began
 
     return np.min([[seconds(run) for run in runs] for _ in range(repeats)], axis=0)
+
+
+def wall(*words, cores=1, **environment):
+    """The wall-clock time of a Python command that is held to so many cores."""
+
+    def hold():
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+
+    command, began = [sys.executable, *words], time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment, preexec_fn=hold)
+    return time.perf_counter() - began
 
 
 def streaming(x, fs, block=512, **settings):
@@ -162,6 +173,17 @@ def threads():
     row("two separate processes, in the same run: all that the machine gives", machine, "times")
 
 
+def columns():
+    """The whole command on ten minutes of stereo, with its start-up, its writing and its pictures."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "in.wav")
+        soundfile.write(path, np.tile(stereo(), (20, 1)), FS)
+        flags = [f"--{name}={value}" for name, value in AUDIO.items()]
+        words = "-m", "streamsep", "separate", path, "-o", Path(folder, "out"), "--all-columns", "--overwrite", *flags
+        one, two = np.min([[wall(*words, cores=cores) for cores in (1, 2)] for _ in range(3)], axis=0)
+    row("streamsep separate --all-columns: two cores over one (wall clock)", one / two, "times")
+
+
 def low_latency():
     t = np.arange(2 * FS) / FS
     frequencies, amplitudes = np.outer([500, 750, 1000, 1250], 1 + 0 * t), np.outer([1, 0.7, 0.5, 0.7], 1 + 0 * t)
@@ -173,22 +195,12 @@ def low_latency():
 
 
 def start_up():
-    def wall(*words, **environment):
-        began = time.perf_counter()
-        command, pin = [sys.executable, *words], _keep_to_one_core if hasattr(os, "sched_setaffinity") else None
-        subprocess.run(command, check=True, capture_output=True, env=os.environ | environment, preexec_fn=pin)
-        return time.perf_counter() - began
-
     first = "-c", "import numpy, streamsep; streamsep.separate(numpy.sin(numpy.arange(9999.0)), 8000)"
     row("import streamsep (wall clock)", min(wall("-c", "import streamsep") for _ in range(3)), "s", at_most=0.5)
     row("streamsep --help (wall clock)", min(wall("-m", "streamsep", "--help") for _ in range(3)), "s", at_most=0.5)
     row("first result, warm cache (wall clock)", min(wall(*first) for _ in range(3)), "s", at_most=2)
     with tempfile.TemporaryDirectory() as empty:
         row("first result, cold cache (wall clock)", wall(*first, NUMBA_CACHE_DIR=empty), "s", at_most=30)
-
-
-def _keep_to_one_core():
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 
 def vectors():
@@ -236,7 +248,7 @@ def long_stream(samples=10**9):
     row("10⁹ samples: growth of memory after the first minute", last_memory - first_memory, "MB", at_most=2)
 
 
-PARTS = (synthetic, real, scaling, spikes, threads, low_latency, start_up, vectors, file_memory, long_stream)
+PARTS = (synthetic, real, scaling, spikes, threads, columns, low_latency, start_up, vectors, file_memory, long_stream)
 
 if __name__ == "__main__":
     by_name = {part.__name__: part for part in PARTS}
