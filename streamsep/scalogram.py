@@ -81,15 +81,16 @@ class Scalogram:
         self._received += len(part.residual)
         self._arrived.append((modes + part.residual).astype(self._decimator.dtype))
         if len(centres := self._plan(self._received)):
-            look, *ridges = _ridge_points(part, centres + origin)
-            self._ridges.append((len(self._centres) - len(self._levels) + look, *ridges))
+            if self._widths.adaptive:
+                look, *ridges = _ridge_points(part, centres + origin)
+                self._ridges.append((self._looks_without_level + look, *ridges))
             self._queue(centres)
 
     def take(self) -> Array:
         """The columns that the parts added so far complete."""
-        if self._ridges:
+        if looks := self._looks_without_level:
             points = map(np.concatenate, zip(*self._ridges, strict=True))
-            self._set_levels(self._widths.follow(len(self._centres) - len(self._levels), *points))
+            self._set_levels(self._widths.follow(looks, *points))
         samples = np.concatenate([self._samples[:0], *self._arrived])
         self._arrived, self._ridges = [], []
         return self._draw(self._decimator.process(samples))
@@ -105,6 +106,10 @@ class Scalogram:
         tail = self._draw(self._decimator.process(silence))
         self.reset()
         return np.concatenate([earlier, tail])
+
+    @property
+    def _looks_without_level(self) -> int:
+        return len(self._centres) - len(self._levels)
 
     def _plan(self, end: int) -> Array:
         """The input samples before `end` on which looks not yet planned are centred."""
@@ -177,7 +182,7 @@ class _Widths:
 
     def __init__(self, edges: Array, rows: Array, widest: float, interval: float, settings: Settings) -> None:
         self._edges, self._widest = edges, widest
-        self._adaptive = isinstance(settings.sigma, str)
+        self.adaptive = isinstance(settings.sigma, str)
         if isinstance(settings.sigma, str):
             thickness = np.diff(edges) * 2 if settings.iq else rows / _PLAIN_CYCLES
             self._plain = np.clip(1 / thickness, widest / 4, widest)
@@ -199,7 +204,7 @@ class _Widths:
 
     def follow(self, looks: int, *ridge_points: Array) -> Array:
         """The levels of the next looks: a weighted mean of the modes' and the plain one, eased in time."""
-        if not self._adaptive:
+        if not self.adaptive:
             return self.hold(looks)
         levels = self._wanted(looks, *ridge_points)
         for level in levels:
