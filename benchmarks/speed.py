@@ -22,7 +22,7 @@ import numpy as np
 import recordings
 import signals
 import soundfile
-from channels import parallel_speedup, stereo
+from channels import AUDIO, FS, parallel_speedup, stereo
 from file_memory import measure
 
 import streamsep
@@ -30,8 +30,6 @@ from streamsep.engine import fft, moments, synthesis
 from streamsep.engine.plan import make_plan
 from streamsep.results import mode_sum
 
-FS = 48_000
-AUDIO = {"fmin": 80, "fmax": 8000, "latency": 0.04}
 missed = []
 
 
