@@ -14,61 +14,72 @@ from typing import Any
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import register_pass
+from numba.core.typed_passes import BaseNativeLowering, NativeLowering
 from numba.core.types import BaseFunction, Record
 
-_OPTIMISED_HEIGHT = 2
-"""Kernels this near the bottom of the call tree are optimised by themselves too. Without that the engine is a tenth
-slower; higher up it gains nothing."""
+from streamsep.engine.numerics.lowering import LeanLower
+
 _NEEDLESS_PASSES = {
     *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables", "InlineOverloads"),
     *("FindLiterallyCalls", "LiteralUnroll", "LiteralPropagationSubPipelinePass", "RewriteDynamicRaises"),
-    *("NopythonRewrites", "NoPythonSupportedFeatureValidation"),
+    *("NopythonRewrites", "NoPythonSupportedFeatureValidation", "IRLegalization", "AnnotateTypes"),
 }
 """Kernels have no `with`, no closures, no array expressions and no `raise`."""
 
 
-class _EntryLibrary(JITCodeLibrary):
-    """It optimises its whole module in one run, where Numba takes three."""
+class _KernelLibrary(JITCodeLibrary):
+    """It holds one kernel as it was written, and the list of those that it calls."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr:  # With all its callers known, a kernel is optimised further.
-                function.linkage = Linkage.internal
-        _optimise(self)
-
-
-class _LinkOnlyLibrary(JITCodeLibrary):
-    height = 1
-
-    def add_linking_library(self, library: Any) -> None:
-        self.height = max(self.height, 1 + getattr(library, "height", 0))
-        super().add_linking_library(library)
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        if self.height <= _OPTIMISED_HEIGHT:
-            super()._optimize_functions(module)
-
-    def _optimize_final_module(self) -> None:
-        if self.height <= _OPTIMISED_HEIGHT:
-            _optimise(self)
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that is compiled the plain way."""
+        return self._linked(self._final_module.clone(), Linkage.linkonce_odr)
+
+    def _linked(self, module: Any, linkage: Linkage) -> Any:
+        kept = {function.name for function in module.functions if not function.is_declaration}
+        callees = list(dict.fromkeys(self._linking_libraries))
+        for callee in callees:
+            callees += [it for it in dict.fromkeys(callee._linking_libraries) if it not in callees]
+        for callee in sorted(callees, key=lambda it: not isinstance(it, _KernelLibrary)):
+            is_kernel = isinstance(callee, _KernelLibrary)
+            module.link_in(callee._final_module if is_kernel else callee._get_module_for_linking(), preserve=True)
+        for function in module.functions:
+            if not function.is_declaration and (linkage != Linkage.internal or function.name not in kept):
+                function.linkage = linkage
+        return module
 
     @property
     def codegen(self) -> Any:
         """With no machine code, there is no variable to hold the function's environment. Kernels use none."""
         return SimpleNamespace(set_env=lambda *_: None)
 
+    def get_pointer_to_function(self, name: str) -> int:
+        self._finalized = True
+        return 0
 
-def _optimise(library: Any) -> None:
-    """Level 3 makes half as much code again, which is no quicker."""
-    passes, builder = library._codegen._module_pass_manager(opt=2)
-    passes.run(library._final_module, builder)
+
+class _EntryLibrary(JITCodeLibrary):
+    """It optimises an entry point and all its kernels in one run, with every caller known."""
+
+    _optimize_functions = _KernelLibrary._optimize_functions
+
+    def finalize(self) -> None:
+        module = _KernelLibrary._linked(self, self._final_module, Linkage.internal)
+        passes, builder = self._codegen._module_pass_manager(opt=2)  # Level 3 makes more code, which is no quicker.
+        passes.run(module, builder)
+        self._finalize_final_module()
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LeanLowering(BaseNativeLowering):
+    _name = "lean_lowering"
+    lowering_class = LeanLower
 
 
 def _run_pass(_: int, step: Any, state: Any) -> None:
@@ -78,8 +89,8 @@ def _run_pass(_: int, step: Any, state: Any) -> None:
 
 
 class LinkOnlyCompiler(Compiler):
-    library: Any = _LinkOnlyLibrary
-    is_trusted = all(hasattr(JITCodeLibrary, name) for name, it in vars(_LinkOnlyLibrary).items() if callable(it))
+    library: Any = _KernelLibrary
+    is_trusted = True
 
     def define_pipelines(self) -> Any:
         if not LinkOnlyCompiler.is_trusted:
@@ -88,7 +99,11 @@ class LinkOnlyCompiler(Compiler):
         self.state.library.enable_object_caching()
         pipelines = super().define_pipelines()
         for pipeline in pipelines:
-            pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _NEEDLESS_PASSES]
+            pipeline.passes = [
+                (_LeanLowering if step is NativeLowering else step, name)
+                for step, name in pipeline.passes
+                if step.__name__ not in _NEEDLESS_PASSES
+            ]
             pipeline._runPass = _run_pass
             pipeline.finalize()
         return pipelines
