@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamsep.common.arrays import copied
 from streamsep.engine.detection.births import look_for_births
-from streamsep.engine.detection.survey import Survey, is_due, make_survey
+from streamsep.engine.detection.survey import Survey, fresh_survey, is_due, make_survey
 from streamsep.engine.follow import next_due, predict, record, solve
 from streamsep.engine.grouping import group
 from streamsep.engine.harmonics.records import Groups, make_groups
@@ -55,13 +55,10 @@ def _tables(fs: float, settings: Settings) -> tuple[Array, Array, Survey]:
     return rows, taps, make_survey(rows.view(np.recarray)[0])
 
 
-def _copied(part: Any) -> Any:
-    return copied(part) if isinstance(part, np.ndarray) else part._make(map(_copied, part))
-
-
 def make_state(fs: float, settings: Settings, channels: int = 1) -> State:
     """Everything that a stream needs. Nothing here grows afterwards."""
-    rows, taps, survey = map(_copied, _tables(fs, settings))
+    rows, taps, survey = _tables(fs, settings)
+    rows, survey = copied(rows), fresh_survey(survey)
     plan = SimpleNamespace(**dict(zip(rows.dtype.names, rows.item(), strict=True)))
     tracks = make_tracks(plan)
     rings, log = make_rings(plan, taps, channels), make_log(len(tracks), MOST_LINES)

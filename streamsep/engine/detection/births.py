@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from streamsep.engine.detection.floor import floor_about
@@ -13,7 +11,7 @@ from streamsep.engine.input.frame import Frame, missing_share
 from streamsep.engine.joint.beam import adopt_probe
 from streamsep.engine.measure.beats import may_be_two
 from streamsep.engine.measure.crosstalk import is_inside
-from streamsep.engine.numerics.approx import TAU, clip
+from streamsep.engine.numerics.approx import TAU, clip, log
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.tracking.identity import find_host
 from streamsep.engine.tracking.life import enlist, judge, least_welcome, likeness, release
@@ -104,8 +102,8 @@ def _is_candidate(tracks: Array, omega: float, time: int, width: float, level: f
 @kernel
 def _peak_offset(spectrum: Array, k: int) -> float:
     """A Gaussian's logarithm is a parabola."""
-    rise = math.log(spectrum[k] / (spectrum[k - 1] + 1e-9 * spectrum[k]))
-    fall = math.log(spectrum[k] / (spectrum[k + 1] + 1e-9 * spectrum[k]))
+    rise = log(spectrum[k] / (spectrum[k - 1] + 1e-9 * spectrum[k]))
+    fall = log(spectrum[k] / (spectrum[k + 1] + 1e-9 * spectrum[k]))
     return clip(0.5 * (rise - fall) / (rise + fall + 1e-9), -0.5, 0.5)
 
 

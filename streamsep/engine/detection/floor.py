@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from streamsep.engine.numerics.approx import clip
+from streamsep.engine.numerics.approx import clip, exp
 from streamsep.engine.numerics.jit import Array, Record, kernel
 
 CELL = np.dtype(
@@ -93,7 +93,7 @@ def update_cells(
                 floor *= (floor_about(spectrum, free, cell.centre, reach, floor) / floor) ** (every * gain)
         else:
             # A step in proportion to the miscount settles on the quantile itself, however few bins a cell has.
-            floor *= math.exp(4.6 * gain * (_QUANTILE - below / count))
+            floor *= exp(4.6 * gain * (_QUANTILE - below / count))
             is_far_off = below == 0 or (below > tune.too_high * count and floor > _NEGLIGIBLE)
             if is_far_off and count > 4 * resolution:
                 broad = floor_about(spectrum, free, cell.centre, reach, floor)

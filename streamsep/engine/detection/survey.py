@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
+from streamsep.common.arrays import copied
 from streamsep.engine.detection.floor import CELL, floor_at, make_cells, update_cells
 from streamsep.engine.input.frame import Frame
 from streamsep.engine.joint.balance import count_noises, sum_spectra
 from streamsep.engine.numerics.approx import TAU
-from streamsep.engine.numerics.fft import Fft, make_fft
+from streamsep.engine.numerics.fft import Fft, fresh_fft, make_fft
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.plan import TICKS
 from streamsep.engine.tracks import CANDIDATE, blank_tracks, omega_at
@@ -77,6 +78,12 @@ def make_survey(plan: Record) -> Survey:
         np.zeros(size // 2 + 2, np.int64),
         blank_tracks(1),
     )
+
+
+def fresh_survey(unused: Survey) -> Survey:
+    """Another like it, which shares its tables."""
+    changing = {name: copied(getattr(unused, name)) for name in ("rungs", "cells", "spectrum", "free", "peaks")}
+    return unused._replace(fft=fresh_fft(unused.fft), **changing)
 
 
 def _lay_out(rung: Record, width: float, reach: float, plan: Record) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from streamsep.engine.harmonics.records import MOST_CLAIMS, MOST_ORDER, Groups
+from streamsep.engine.numerics.approx import exp, log
 from streamsep.engine.numerics.jit import Record, kernel
 
 
@@ -35,7 +36,8 @@ def weigh_partials(groups: Groups, plan: Record, tune: Record) -> None:
             at -= 1
         ranks[at] = row
         partial.size = math.sqrt(math.sqrt(partial.power))
-        partial.weight = (partial.power / tally.loudest) ** tune.compression / (1 + tune.doubt_cost * partial.doubt)
+        loudness = exp(tune.compression * log(partial.power / tally.loudest))
+        partial.weight = loudness / (1 + tune.doubt_cost * partial.doubt)
         change = abs(partial.power - partial.usual) / (partial.power + partial.usual)
         partial.unrest = max(change, partial.unrest * (1 - plan.frame / plan.timescale))
         partial.usual += plan.frame / plan.timescale * (partial.power - partial.usual)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from streamsep.engine.harmonics.choice import choose, prune
 from streamsep.engine.harmonics.records import MOST_SOURCES, MOST_TRIALS, NONE, SHAPE, Groups
 from streamsep.engine.harmonics.series import stake_claims, weigh_partials
+from streamsep.engine.numerics.approx import exp, log
 from streamsep.engine.numerics.jit import Record, kernel
 
 
@@ -159,7 +160,8 @@ def _deal(groups: Groups, plan: Record, now: int, tune: Record) -> None:
         is_series = source.richness > tune.rich or source.sweeps  # Any tone is near some high harmonic of a lone one.
         for claim in source.claims[: source.claim_count if source.chosen or source.prompted else 0]:
             partial = partials[claim.partial]
-            worth = claim.worth * (tune.loyalty if partial.source == row else 1.0) / claim.order**tune.low_first
+            lowness = exp(-tune.low_first * log(float(claim.order)))
+            worth = claim.worth * (tune.loyalty if partial.source == row else 1.0) * lowness
             if worth > partial.best and (claim.order <= tune.divisors or is_series):
                 partial.best, partial.claimant, partial.second, partial.fit = worth, row, claim.order, claim.fit
     for row in ranks:

@@ -11,6 +11,7 @@ from numpy import float32
 from streamsep.engine.input.octaves import MARGIN, OCTAVES, fill_octaves
 from streamsep.engine.input.ring import Ring, position
 from streamsep.engine.numerics.jit import Array, Record, kernel
+from streamsep.engine.numerics.lanes import aligned
 
 _ROUNDING = 1e-9
 """A signal this far below its own offset is taken as flat."""
@@ -61,7 +62,7 @@ def make_frame(plan: Record, channels: int, joint: Any) -> Frame:
     planes = np.zeros(channels * plan.planes, PLANE)
     planes["gain"] = 1
     octaves = np.zeros((OCTAVES, len(planes), size + 3 * MARGIN), float32)
-    scratch = np.zeros((2, size + MARGIN), float32)
+    scratch = aligned((2, size + 2 * MARGIN), float32)
     return Frame(octaves, scratch, np.zeros(size, np.bool_), weights, planes, info, joint)
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from numpy import float32
 
 from streamsep.engine.numerics.jit import Array, kernel
+from streamsep.engine.numerics.lanes import LANES, deal, load, load_some, store, store_some
 
 OCTAVES = 4
 """The frame itself is octave 0."""
 MARGIN = 16
-"""Zeros kept before and after each octave, for the filter's reach and for sums that are padded to whole vectors."""
+"""Zeros kept before and after each octave, for the filter's reach."""
 _PASSBAND = 0.29 * math.pi
 """The half-band filter is flat to 2e-5 up to here, and passes as little of what would fold onto it."""
 _REACH = 15
@@ -31,13 +32,15 @@ def fill_octaves(octaves: Array, size: int, count: int, scratch: Array) -> None:
         for plane in range(octaves.shape[1]):
             source, out = octaves[octave - 1, plane, MARGIN - _REACH :], octaves[octave, plane, MARGIN:]
             # Every second tap of a half-band filter is zero, so only the odd samples need filtering.
-            for j in range(size + _REACH):
-                odd[j], even[j] = source[2 * j], source[2 * j + 1]
-            for j in range(size):
-                total = float32(0.5) * even[j + _REACH // 2]
+            for j in range(0, size + _REACH, LANES):
+                odds, evens = deal(load_some(source, 2 * j), load_some(source, 2 * j + LANES))
+                store(odd, j, odds)
+                store(even, j, evens)
+            for j in range(0, size, LANES):
+                total = float32(0.5) * load(even, j + _REACH // 2)
                 for k in range(_REACH + 1):
-                    total += _TAPS[k] * odd[np.uint64(j + k)]
-                out[j] = total
+                    total += _TAPS[k] * load(odd, j + k)
+                store_some(out[:size], j, total)
 
 
 @kernel

@@ -13,7 +13,7 @@ from streamsep.engine.joint.sums import measure_channels
 from streamsep.engine.measure.crosstalk import add_leak, add_model, sum_leaks
 from streamsep.engine.measure.envelope import HERMITE, NOISE_SHARE, mean_gain, new_looks, to_hermite
 from streamsep.engine.measure.moments import measure
-from streamsep.engine.numerics.approx import power, scaled
+from streamsep.engine.numerics.approx import power
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.tracks import DEGREE, MOMENTS, TREND, effective_samples
 
@@ -41,10 +41,10 @@ def measure_beam(joint: Joint | None, track: Record, row: int, frame: Frame, rea
 def _point(taps: Array, inputs: Array) -> None:
     total = 1e-300
     for channel, tap in enumerate(taps):
-        total += power(scaled(tap.moments[0], inputs[channel].say))
+        total += power(tap.moments[0] * inputs[channel].say)
     for channel, tap in enumerate(taps):
-        tap.shape, tap.energy = scaled(tap.moments[0], 1 / math.sqrt(total)), total
-        tap.weight = scaled(scaled(tap.shape, inputs[channel].say), inputs[channel].say)
+        tap.shape, tap.energy = tap.moments[0] * (1 / math.sqrt(total)), total
+        tap.weight = tap.shape * inputs[channel].say * inputs[channel].say
 
 
 @kernel
@@ -92,7 +92,7 @@ def _clear(moments: Array) -> None:
 
 @kernel
 def fill_trend(envelope: Array, tap: Record, reading: Record) -> None:
-    curve = scaled(tap.terms[2], reading.weights[2, 0] * HERMITE[2, 2])
+    curve = tap.terms[2] * (reading.weights[2, 0] * HERMITE[2, 2])
     envelope[0], envelope[1], envelope[2] = tap.terms[0] - curve, tap.terms[1], curve
     for m in range(3, DEGREE + 1):
         envelope[m] = 0
@@ -114,7 +114,7 @@ def learn_shape(joint: Joint | None, track: Record, row: int, tune: Record) -> N
     energy = taps[0].energy * math.exp(-step * (1 / tune.shape_looks + tune.shape_haste * moving))
     energy += step * power(beam[0]) + 1e-300
     for tap in taps:
-        tap.shape += (tap.terms[0] - tap.shape * beam[0]) * scaled(beam[0].conjugate(), step / energy)
+        tap.shape += (tap.terms[0] - tap.shape * beam[0]) * (beam[0].conjugate() * (step / energy))
         _set_output(tap, beam, track, tune)
     _weigh(taps, joint.inputs, energy, tune)
 
@@ -147,15 +147,13 @@ def _set_output(tap: Record, beam: Array, track: Record, tune: Record) -> None:
     level = 0j
     for n in range(0, DEGREE + 1, 2):
         kept = 0.5 * (reading.weights[n, 0] + reading.weights[n, 1]) * HERMITE[n, 0]
-        level += scaled(tap.terms[n] - tap.shape * beam[n], kept)
-    slope = (
-        scaled(tap.terms[1] - tap.shape * beam[1], 1 / window.width) - 1j * (track.course.omega - window.omega) * level
-    )
+        level += (tap.terms[n] - tap.shape * beam[n]) * kept
+    slope = (tap.terms[1] - tap.shape * beam[1]) * (1 / window.width) - 1j * (track.course.omega - window.omega) * level
     # Where the beam's surge was capped, so is this.
     share = max(0.0, 1 - noise / (tap.misfit + 1e-300)) * math.sqrt(
         power(reading.hermite[0]) / (power(beam[0]) + 1e-300)
     )
-    per_value = scaled(reading.envelope[0].conjugate(), min(share, 1.0) / (power(reading.envelope[0]) + 1e-300))
+    per_value = reading.envelope[0].conjugate() * (min(share, 1.0) / (power(reading.envelope[0]) + 1e-300))
     tap.ratio, tap.drift = tap.shape + level * per_value, slope * per_value
 
 
@@ -163,18 +161,18 @@ def _set_output(tap: Record, beam: Array, track: Record, tune: Record) -> None:
 def _weigh(taps: Array, inputs: Array, energy: float, tune: Record) -> None:
     norm = mean = total = 1e-300
     for channel, tap in enumerate(taps):
-        norm += power(scaled(tap.shape, inputs[channel].say))
+        norm += power(tap.shape * inputs[channel].say)
         mean += inputs[channel].say ** 2 * max(tap.noise, tap.misfit) / len(taps)
     for channel, tap in enumerate(taps):
         # A few looks measure the noise only roughly, so each channel's is drawn towards the mean of all. While the
         # shape moves that mean is large, and the beam follows the shape alone.
         gain = inputs[channel].say
         noise = gain * gain * tap.noise / mean + tune.common_noise
-        tap.shape, tap.energy = scaled(tap.shape, 1 / math.sqrt(norm)), energy * norm
-        tap.weight = scaled(scaled(tap.shape, gain), gain / noise)
+        tap.shape, tap.energy = tap.shape * (1 / math.sqrt(norm)), energy * norm
+        tap.weight = tap.shape * gain * (gain / noise)
         total += (tap.weight.conjugate() * tap.shape).real
     for tap in taps:
-        tap.weight = scaled(tap.weight, 1 / total)
+        tap.weight = tap.weight * (1 / total)
 
 
 @kernel

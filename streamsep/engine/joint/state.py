@@ -8,6 +8,7 @@ import numpy as np
 
 from streamsep.engine.numerics.approx import CHUNK
 from streamsep.engine.numerics.jit import Array
+from streamsep.engine.numerics.lanes import LANES, aligned
 from streamsep.engine.tracks import MOMENTS
 
 INPUT = np.dtype(
@@ -56,4 +57,5 @@ def make_joint(channels: int, tracks: int, knots: int, bins: int) -> Joint | Non
         return None
     taps, shapes = np.zeros((tracks + 1, channels), TAP), np.zeros((2 * knots, channels, 2), complex)
     spectrum, logs = np.zeros((2, bins), np.float32)
-    return Joint(np.zeros(channels, INPUT), taps, shapes, spectrum, logs, np.zeros((2 * MOMENTS, CHUNK), np.float32))
+    basis = aligned((1, 2 * MOMENTS * CHUNK), np.float32)[0].view([("values", "f4", 2 * MOMENTS * LANES)])
+    return Joint(np.zeros(channels, INPUT), taps, shapes, spectrum, logs, basis)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 
 import numpy as np
 
-from streamsep.engine.numerics.approx import TAU, power
+from streamsep.engine.measure.window import chirp_response
+from streamsep.engine.numerics.approx import TAU, exp, power, turn
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.tracks import (
     CANDIDATE,
@@ -84,7 +84,7 @@ def _consider(
     track: Record, other: Record, code: int, gap: float, distance: float, spread: float, tune: Record
 ) -> None:
     theirs, ours = power(other.reading.envelope[0]), power(track.reading.envelope[0])
-    overlap = math.exp(-0.5 * distance) / math.sqrt(math.sqrt(spread))
+    overlap = exp(-0.5 * distance) / math.sqrt(math.sqrt(spread))
     if theirs > tune.matters * ours and other.life.state != TREND:
         track.near.overlap, track.near.gap = max(track.near.overlap, overlap), min(track.near.gap, gap)
     outweighs = other.past.usual_power > tune.shadow_power * track.past.usual_power
@@ -120,7 +120,8 @@ def add_leak(track: Record, other: Record, mirrored: bool, tune: Record) -> None
     variance = complex(1, beta) * (1 / (1 + beta * beta))
     mean = 1j * alpha * variance
     plain = track.near.work
-    plain[0] = cmath.sqrt(variance) * cmath.exp(1j * (-phase if mirrored else phase) - 0.5 * alpha * alpha * variance)
+    exponent = 1j * (-phase if mirrored else phase) - 0.5 * alpha * alpha * variance
+    plain[0] = chirp_response(beta) * turn(exponent.imag) * exp(exponent.real)
     plain[1] = mean * plain[0]
     for n in range(1, MOMENTS + DEGREE - 1):
         plain[n + 1] = mean * plain[n] + float(n) * variance * plain[n - 1]

@@ -7,12 +7,12 @@ paper's 1/G), and terms 3 and 4 what a linear chirp leaves. Each is kept as far 
 
 from __future__ import annotations
 
-import cmath
 import math
 
 import numpy as np
 
-from streamsep.engine.numerics.approx import power, scaled
+from streamsep.engine.measure.window import chirp_response
+from streamsep.engine.numerics.approx import power
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.plan import PER_MODE
 from streamsep.engine.tracks import CANDIDATE, DEGREE, MOMENTS, TREND, effective_samples, own_density
@@ -72,11 +72,11 @@ def to_hermite(terms: Array, m: Array) -> float:
     """Fill `terms` from the moments `m`; the result is their power. Written out, this is several times quicker."""
     h = HERMITE
     terms[0], terms[1] = m[0], m[1]
-    terms[2] = scaled(m[2] - m[0], h[2, 2])
-    terms[3] = scaled(m[3] - scaled(m[1], 3.0), h[3, 3])
-    terms[4] = scaled(m[4] - scaled(m[2], 6.0) + scaled(m[0], 3.0), h[4, 4])
-    terms[5] = scaled(m[5] - scaled(m[3], 10.0) + scaled(m[1], 15.0), h[5, 5])
-    terms[6] = scaled(m[6] - scaled(m[4] + m[0], 15.0) + scaled(m[2], 45.0), h[6, 6])
+    terms[2] = (m[2] - m[0]) * h[2, 2]
+    terms[3] = (m[3] - m[1] * 3.0) * h[3, 3]
+    terms[4] = (m[4] - m[2] * 6.0 + m[0] * 3.0) * h[4, 4]
+    terms[5] = (m[5] - m[3] * 10.0 + m[1] * 15.0) * h[5, 5]
+    terms[6] = (m[6] - (m[4] + m[0]) * 15.0 + m[2] * 45.0) * h[6, 6]
     total = 0.0
     for n in range(MOMENTS):
         total += power(terms[n])
@@ -142,7 +142,7 @@ def fit(
             reading.weights[n, part] = weight if n <= top else 0.0
         kept = complex(reading.weights[n, 0] * term.real, reading.weights[n, 1] * term.imag) * heading
         for m in range(n & 1, n + 1, 2):
-            reading.envelope[m] += scaled(kept, HERMITE[n, m])
+            reading.envelope[m] += kept * HERMITE[n, m]
 
 
 @kernel
@@ -221,11 +221,10 @@ def level_and_slope(window: Record, reading: Record, near: Record, plan: Record)
     if plan.chirp:
         curve = 0.25 * (reading.weights[2, 0] + reading.weights[2, 1])
     else:  # The CWLT on the ridge is the paper's G times the mode.
-        tilt = window.rho * window.width**2
-        response = cmath.sqrt(complex(1, tilt)) * (1 / math.hypot(1, tilt))
+        response = chirp_response(window.rho * window.width**2)
         value, slope = reading.hermite[0] * response, slope * response
     if not plan.crosstalk:
-        value += leak[0] - scaled(leak[2] - leak[0], curve)
+        value += leak[0] - (leak[2] - leak[0]) * curve
         slope += leak[1]
     return value, slope
 

@@ -11,69 +11,66 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from streamsep.engine.numerics.jit import Array, kernel
+from streamsep.engine.numerics.jit import Array, counter, kernel
+from streamsep.engine.numerics.lanes import LANES, aligned, interleave, load, spread, store
 
-_RUN_BITS = 9
-_RUN = 1 << _RUN_BITS
-"""The early stages' twiddle factors repeat quickly. They are stored repeated up to this length."""
+_SHORT_RUNS = LANES.bit_length() - 1
 
 
 class Fft(NamedTuple):
     data: Array
     """Two buffers, each a row of real and a row of imaginary parts. The input goes into the first."""
     twiddles: Array
-    reversal: Array
-    """Bit-reversed indices for the largest size."""
-    halves: Array
-    """exp(-iπk/n) for k below n, at offset n, for each size n."""
+    """Two rows of exp(-iπk/n) for k below n, at offset n, for each size n. In each further two, k is rounded down to a
+    multiple of the next power of two."""
 
 
 def make_fft(size: int) -> Fft:
     """Tables for complex transforms of any power of two up to `size`."""
-    size = max(size, 2 * _RUN)
-    reversal = np.zeros(1, np.uint32)
-    while len(reversal) < size:
-        reversal = np.concatenate([2 * reversal, 2 * reversal + 1])
-    angles = -np.pi * reversal[: size // 2] / size
-    angles = np.concatenate([*(np.resize(angles[: 1 << stage], _RUN) for stage in range(_RUN_BITS)), angles])
-    halves = np.concatenate([[0], *(-np.pi * np.arange(1 << n) / (1 << n) for n in range(size.bit_length()))])
-    twiddles, halves = (np.array([np.cos(a), np.sin(a)], float32) for a in (angles, halves))
-    return Fft(np.zeros((4, size + 16), float32), twiddles, reversal, halves)
+    size = max(size, 2 * LANES)
+    sizes = np.concatenate([[1], *(np.full(1 << n, 1 << n) for n in range(size.bit_length()))])
+    twiddles = aligned((2 * _SHORT_RUNS, len(sizes)), float32)
+    for bits in range(_SHORT_RUNS):
+        angles = -np.pi * ((np.arange(len(sizes)) - sizes) >> bits << bits) / sizes
+        twiddles[2 * bits], twiddles[2 * bits + 1] = np.cos(angles), np.sin(angles)
+    return Fft(aligned((4, size + LANES), float32), twiddles)
+
+
+def fresh_fft(other: Fft) -> Fft:
+    """With the same tables, and buffers of its own."""
+    return Fft(aligned(other.data.shape, float32), other.twiddles)
 
 
 @kernel
-def butterflies(source: Array, target: Array, twiddles: Array, first: int, half: int, table: int, count: int) -> None:
-    a_real, a_imaginary = source[0, first:], source[1, first:]
-    b_real, b_imaginary = source[0, first + half :], source[1, first + half :]
-    cosine, sine, real, imaginary = (
-        twiddles[0, table:],
-        twiddles[1, table:],
-        target[0, 2 * first :],
-        target[1, 2 * first :],
-    )
-    for k in range(count):
-        turned = b_real[k] * cosine[k] - b_imaginary[k] * sine[k]
-        real[2 * k], real[2 * k + 1] = a_real[k] + turned, a_real[k] - turned
-    for k in range(count):
-        turned = b_real[k] * sine[k] + b_imaginary[k] * cosine[k]
-        imaginary[2 * k], imaginary[2 * k + 1] = a_imaginary[k] + turned, a_imaginary[k] - turned
+def butterflies(data: Array, source: int, twiddles: Array, half: int, stage: int) -> None:
+    """One stage of Stockham's scheme, which sorts as it goes: sums and turned differences alternate in runs."""
+    real, imaginary, run = data[source], data[source + 1], 1 << stage
+    new_real, new_imaginary, table = data[2 - source], data[3 - source], 2 * stage if run < LANES else 0
+    cosines, sines = twiddles[table], twiddles[table + 1]
+    for k in range(0, half, LANES):
+        a, b, c, d = load(real, k), load(imaginary, k), load(real, k + half), load(imaginary, k + half)
+        first = k & -run
+        if run < LANES:
+            cosine, sine = load(cosines, half + k), load(sines, half + k)
+        else:
+            cosine, sine = spread(cosines[np.uint64(half + first)]), spread(sines[np.uint64(half + first)])
+        reals = interleave(a + c, (a - c) * cosine - (b - d) * sine, run)
+        imaginaries = interleave(b + d, (a - c) * sine + (b - d) * cosine, run)
+        store(new_real, k + first, reals[0])
+        store(new_real, k + first + max(run, LANES), reals[1])
+        store(new_imaginary, k + first, imaginaries[0])
+        store(new_imaginary, k + first + max(run, LANES), imaginaries[1])
 
 
 @kernel
 def transform(fft: Fft, size: int) -> int:
-    """The DFT of the first buffer, in natural order, with bin 0 repeated at the end. Gives the row where it lies."""
-    source, target, half, stage = fft.data[:2], fft.data[2:], size // 2, 0
+    """The DFT of the first buffer, with bin 0 repeated at the end. Gives the row where it lies."""
+    data, row, stage = fft.data, counter(), counter()
     while 1 << stage < size:
-        run = min(max(_RUN, 1 << stage), half)
-        for first in range(0, half, run):
-            butterflies(source, target, fft.twiddles, first, half, min(stage, _RUN_BITS) * _RUN, run)
-        source, target, stage = target, source, stage + 1
-    real, imaginary, spread = target[0], target[1], np.uint64(len(fft.reversal) // size)
-    for k in range(size):
-        index = fft.reversal[np.uint64(k) * spread]
-        real[k], imaginary[k] = source[0, index], source[1, index]
-    real[size], imaginary[size] = real[0], imaginary[0]
-    return 0 if stage & 1 else 2
+        butterflies(data, row, fft.twiddles, size // 2, stage)
+        row, stage = 2 - row, stage + 1
+    data[row, size], data[row + 1, size] = data[row, 0], data[row + 1, 0]
+    return row
 
 
 @kernel
@@ -101,7 +98,7 @@ def power_spectrum(out: Array, fft: Fft, samples: Array, first: int, taper: Arra
         for k in range(points + 1):
             out[k] = real[k] * real[k] + imaginary[k] * imaginary[k]
         return
-    cosine, sine = fft.halves[0, half:], fft.halves[1, half:]
+    cosine, sine = fft.twiddles[0, half:], fft.twiddles[1, half:]
     for k in range(half):
         mirror = np.uint64(half - k)
         odd_real, odd_imaginary = imaginary[k] + imaginary[mirror], real[mirror] - real[k]

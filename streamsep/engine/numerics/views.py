@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 
 INDEX = llvm.IntType(64)
-_COUNT, _ITEM_SIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)
+_COUNT, _ITEM_SIZE, DATA, SHAPE, _STRIDES = range(2, 7)
 """An array's members. `pinning.py` checks that Numba has them so."""
 
 
@@ -24,7 +24,7 @@ class Views:
         self._context, self._builder = context, builder
 
     def length(self, array: Any, axis: int = 0) -> Any:
-        return self._builder.extract_value(array, [_SHAPE, axis])
+        return self._builder.extract_value(array, [SHAPE, axis])
 
     def field(self, kind: Any, record: Any, name: str) -> Any:
         member = kind.typeof(name)
@@ -32,7 +32,7 @@ class Views:
             return self._load(member, self._field_place(kind, record, name, member), f"{kind.name} {name}")
         place = self._field_place(kind, record, name, member.dtype)
         fixed = [None, None, member.nitems, member.size, None, list(member.shape), list(member.strides)]
-        return self._builder.insert_value(llvm.Constant(self._context.get_value_type(member), fixed), place, _DATA)
+        return self._builder.insert_value(llvm.Constant(self._context.get_value_type(member), fixed), place, DATA)
 
     def set_field(self, kind: Any, record: Any, name: str, value: Any) -> None:
         member = kind.typeof(name)
@@ -44,9 +44,9 @@ class Views:
         if not lengths:
             return self._load(kind.dtype, place, kind.dtype.name)
         view = llvm.Constant(self._context.get_value_type(types.Array(kind.dtype, len(lengths), "A")), None)
-        view, count = builder.insert_value(view, place, _DATA), INDEX(1)
+        view, count = builder.insert_value(view, place, DATA), INDEX(1)
         for to, (axis, length) in enumerate(lengths.items()):
-            view = builder.insert_value(view, length, [_SHAPE, to])
+            view = builder.insert_value(view, length, [SHAPE, to])
             view = builder.insert_value(view, builder.extract_value(array, [_STRIDES, axis]), [_STRIDES, to])
             count = builder.mul(count, length)
         view = builder.insert_value(view, count, _COUNT)
@@ -58,7 +58,7 @@ class Views:
     def _find(self, kind: Any, array: Any, indices: list[Any]) -> tuple[Any, dict[int, Any]]:
         """The address of the first item, and the lengths of the axes that are left."""
         builder, lengths = self._builder, {}
-        place = builder.extract_value(array, _DATA)
+        place = builder.extract_value(array, DATA)
         for axis, index in enumerate(indices):
             length = self.length(array, axis)
             if index.type != INDEX:

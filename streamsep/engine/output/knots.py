@@ -9,7 +9,7 @@ import numpy as np
 
 from streamsep.common.arrays import untouched
 from streamsep.engine.measure.envelope import NOISE_SHARE, level_and_slope
-from streamsep.engine.numerics.approx import TAU, clip, power, scaled, significance, turn
+from streamsep.engine.numerics.approx import TAU, angle_of, clip, decibels, power, significance, turn
 from streamsep.engine.numerics.jit import Array, Record, counter, kernel
 from streamsep.engine.plan import TICKS
 from streamsep.engine.trace import TRACE
@@ -97,7 +97,7 @@ def swap_chains(log: Log, track: Record, row: int, line: int) -> None:
 @kernel
 def scale_knot(log: Log, index: int, share: float) -> None:
     knot, instant = log.knots[index], log.instants[index]
-    knot.value, knot.slope = scaled(knot.value, share), scaled(knot.slope, share)
+    knot.value, knot.slope = knot.value * share, knot.slope * share
     instant.amplitude *= share
 
 
@@ -145,9 +145,9 @@ def log_instant(log: Log, track: Record, row: int, plan: Record, time: int, tune
     knot.measured, knot.jitter = omega / plan.decimation, noise / level
     instant.frequency, instant.chirp_rate = omega * rate / TAU, course.rho * rate * rate / TAU
     rotated = value * turn(0.5 * (course.omega + carrier) * lag) if lag else value
-    instant.amplitude, instant.phase = math.sqrt(power(knot.value)), math.atan2(rotated.imag, rotated.real)
+    instant.amplitude, instant.phase = math.sqrt(power(knot.value)), angle_of(rotated)
     instant.sigma = window.width * abs(omega) / TAU
-    instant.snr_db = 10 * math.log10(level / noise)
+    instant.snr_db = decibels(level / noise)
     level_noise, slope_noise = _noise_gains(reading.weights)
     noise += tune.own_error * level / (1 + (window.omega * window.width) ** 2)
     instant.amplitude_error = gain * math.sqrt(0.5 * noise * level_noise)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from streamsep.engine.joint.state import Joint
-from streamsep.engine.numerics.approx import power, scaled
+from streamsep.engine.numerics.approx import power
 from streamsep.engine.numerics.jit import Record, kernel
 from streamsep.engine.output.knots import Log
 
@@ -18,7 +18,7 @@ def log_shapes(joint: Joint | None, log: Log, row: int, first: int, plan: Record
     for index in range(first, log.counts[0].knots):
         slot, instant, ratios, shapes = joint.shapes[log.knots[index].slot], log.instants[index], 0.0, 0.0
         for channel, tap in enumerate(joint.taps[row]):
-            slot[channel, 0], slot[channel, 1] = tap.ratio, scaled(tap.drift, 1 / plan.decimation)
+            slot[channel, 0], slot[channel, 1] = tap.ratio, tap.drift * (1 / plan.decimation)
             ratios, shapes = ratios + power(tap.ratio), shapes + power(tap.shape)
         instant.amplitude *= math.sqrt(ratios / len(slot))
         instant.amplitude_error *= math.sqrt(shapes / len(slot))

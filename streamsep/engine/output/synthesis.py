@@ -10,8 +10,19 @@ from numpy import float32
 
 from streamsep.engine.input.ring import Ring, position
 from streamsep.engine.joint.state import Joint
-from streamsep.engine.numerics.approx import CHUNK, TAU, chirp_in_turns, clip, cos_sin, power, significance, turn
+from streamsep.engine.numerics.approx import (
+    CHUNK,
+    TAU,
+    angle_of,
+    chirp_in_turns,
+    clip,
+    cos_sin,
+    power,
+    significance,
+    turn,
+)
 from streamsep.engine.numerics.jit import Array, Record, counter, kernel
+from streamsep.engine.numerics.lanes import LANES, load_some, ramp, store_some
 from streamsep.engine.output.knots import Log
 from streamsep.engine.output.shapes import in_channel
 from streamsep.engine.tracks import TREND_ID
@@ -114,9 +125,7 @@ def _frequency_bulge(left: Record, right: Record, back: complex, length: int) ->
     slip, mean = right.value * back * left.value.conjugate(), 0.5 * (power(left.value) + power(right.value))
     if slip.real <= 0:
         return 0.0
-    angle = (
-        math.atan(slip.imag / slip.real) - 0.5 * (left.measured - left.omega + right.measured - right.omega) * length
-    )
+    angle = angle_of(slip) - 0.5 * (left.measured - left.omega + right.measured - right.omega) * length
     trust = significance(angle, left.jitter + right.jitter) * (slip.real / mean) ** 2 * left.firmness * right.firmness
     most = 0.05 * abs(left.omega + right.omega)
     return clip(trust * angle / length, -most, most)
@@ -126,9 +135,10 @@ def _frequency_bulge(left: Record, right: Record, back: complex, length: int) ->
 def _arc(out: Array, first: float, last: float, bulge: float, length: int) -> None:
     """A line from `first` to `last`, plus a parabola whose mean is `bulge`."""
     slope, curve = (last - first + 6 * bulge) / length, -6 * bulge / (length * length)
-    for i in range(len(out)):
-        t = float(np.int32(i))
-        out[i] = first + t * (slope + t * curve)
+    t = ramp() * 1.0
+    for i in range(0, len(out), LANES):
+        store_some(out, i, first + t * (slope + t * curve))
+        t += float(LANES)
 
 
 @kernel
@@ -180,14 +190,14 @@ def oscillate(
     phase: tuple[float32, float32, float32],
     size: float,
 ) -> None:
-    a, b, c, d = cubic
-    for i in range(len(waveform)):
-        t = float32(np.int32(i))
+    (a, b, c, d), t, count = cubic, ramp(), len(waveform)
+    for i in range(0, count, LANES):
         u = position[0] + t * position[1]
         real = a.real + u * (b.real + u * (c.real + u * d.real))
         imaginary = a.imag + u * (b.imag + u * (c.imag + u * d.imag))
         cosine, sine = cos_sin(phase[0] + t * (phase[1] + t * phase[2]))
         value = size * (real * cosine - imaginary * sine)
-        waveform[i] = value
-        residual[i] -= value
-        amplitude[i] = size * np.sqrt(real * real + imaginary * imaginary)
+        store_some(waveform, i, value)
+        store_some(residual[:count], i, load_some(residual[:count], i) - value)
+        store_some(amplitude[:count], i, size * np.sqrt(real * real + imaginary * imaginary))
+        t += float32(LANES)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from streamsep.engine.numerics.approx import power, scaled, turn
+from streamsep.engine.numerics.approx import power, turn
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.steady.spectra import erase, nearest_bin, power_near, read, slot_of
 from streamsep.engine.steady.table import BIN, FLOOR_BIAS, OVERLAP, Past, Work
@@ -104,9 +104,9 @@ def fit(past: Past, work: Work, index: int, freedom: float) -> None:
 def _mean(series: Array, weights: Array) -> tuple[complex, float]:
     total, weight = 0j, 1e-30
     for frame in range(len(series)):
-        total += scaled(series[frame], weights[frame])
+        total += series[frame] * weights[frame]
         weight += weights[frame]
-    return scaled(total, 1 / weight), weight
+    return total * (1 / weight), weight
 
 
 @kernel
@@ -176,9 +176,9 @@ def is_leak(past: Past, work: Work, trial: Record) -> bool:
             for frame in range(info.frames):
                 k = nearest_bin(past, work.omegas[frame] + offset * BIN)
                 value = past.spectra[channel, k, slot_of(info, frame)]
-                total += scaled(value * work.turns[frame].conjugate(), weights[frame])
+                total += value * work.turns[frame].conjugate() * weights[frame]
                 weight += weights[frame]
-            if _LEAK * power(scaled(total, 1 / weight)) > trial.power:
+            if _LEAK * power(total * (1 / weight)) > trial.power:
                 return True
     return trial.power < _FAR_LEAK * info.level
 
@@ -208,13 +208,13 @@ def trace_wander(past: Past, work: Work, index: int, steps: Array) -> None:
         weigh(past, work, channel, 0j)
     running, kept, before = 0j, 1 - _WANDER_PARTS / info.frames, 0.0
     for frame in range(info.frames - 1, -1, -1):  # Smoothed backwards, and then forwards.
-        running = scaled(running, kept)
+        running = running * kept
         for channel in range(len(gains)):
             value = (work.series[channel, frame] + gains[channel]) * gains[channel].conjugate()
-            running += scaled(value, work.weights[channel, frame] / work.floors[index, channel])
+            running += value * (work.weights[channel, frame] / work.floors[index, channel])
         smooth[frame] = running
     for frame in range(info.frames):
-        running = scaled(running, kept) + smooth[frame]
+        running = running * kept + smooth[frame]
         angle = math.atan2(running.imag, running.real)
         steps[slot_of(info, frame)] += angle - before if frame else 0.0
         before = angle

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from streamsep.engine.numerics.approx import TAU, power, scaled
+from streamsep.engine.numerics.approx import TAU, power
 from streamsep.engine.numerics.jit import Array, Record, counter, kernel
 from streamsep.engine.steady.measure import measure_line
 from streamsep.engine.steady.members import found_comb, let_go, omega_of, places_taken, remove
@@ -59,7 +59,7 @@ def _correct_gains(line: Record, comb: Record, gains: Array, frames: int, tune: 
                 error, total = seen - gain.values[m], gain.variances[m] + gain.noise
                 misfit = math.log(total / gain.noise * (1 + power(error) / (4 * total)) ** 5)
                 gain.scores[m] += misfit - gain.scores[m] / frames
-                gain.values[m] += scaled(error, gain.variances[m] / total)
+                gain.values[m] += error * (gain.variances[m] / total)
                 gain.variances[m] *= gain.noise / total
             if gain.scores[m] + tune.gain_handicap * m < least:
                 least, best = gain.scores[m] + tune.gain_handicap * m, m

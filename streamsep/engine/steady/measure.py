@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from streamsep.engine.numerics.approx import power, scaled, turn
+from streamsep.engine.numerics.approx import power, turn
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.steady.phase import phase_after
 from streamsep.engine.steady.spectra import power_near, read
@@ -27,7 +27,7 @@ def measure_line(past: Past, line: Record, comb: Record, gains: Array, tune: Rec
         comb.quiet_information += 2 * line.ratio**2 * (size / gain.floor) / OVERLAP
         if not past.whole[channel, info.slot] or info.count < line.sure_from:
             continue
-        taken = scaled(gain.taken[0] * before + gain.taken[2] * after, _RIM) + scaled(gain.taken[1], 1 - 2 * _RIM)
+        taken = (gain.taken[0] * before + gain.taken[2] * after) * _RIM + gain.taken[1] * (1 - 2 * _RIM)
         gain.seen = (read(past, channel, info.slot, omega) + taken) * back
         missed = power(gain.seen - gain.value) + _ROUNDING * line.power
         doubt += _doubt(gain, missed, tune)

@@ -6,7 +6,7 @@ import math
 
 from streamsep.engine.input.frame import Frame
 from streamsep.engine.joint.state import Joint
-from streamsep.engine.numerics.approx import TAU, power, scaled, turn
+from streamsep.engine.numerics.approx import TAU, angle_of, decibels, power, turn
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.output.knots import Log, copy_knot, new_id
 from streamsep.engine.steady.phase import frequency_variance, phase_after, variance_after
@@ -43,7 +43,7 @@ def _log_line(layer: Layer, frame: Frame, log: Log, plan: Record, row: int, time
     channels = table.gains.shape[1]
     value = _share_out(frame.joint, index, table.gains[row], math.sqrt(line.power / channels))
     value *= turn(line.phase + line.ratio * phase_after(comb, hops))
-    knot.value, knot.omega = scaled(value, share), omega * rate / plan.fs
+    knot.value, knot.omega = value * share, omega * rate / plan.fs
     knot.row, knot.slot = ~row, index
     knot.measured, knot.jitter = knot.omega, 1.0  # With no firmness, the filter's steps do not bend the frequency.
 
@@ -54,10 +54,10 @@ def _log_line(layer: Layer, frame: Frame, log: Log, plan: Record, row: int, time
     noise = 0.5 * line.variance + unsure * line.power
     instant.sample, instant.source = log.counts[0].origin + time * plan.decimation, comb.source
     instant.frequency, instant.chirp_rate = omega * rate / TAU, line.ratio * comb.rho * rate * rate / TAU
-    instant.amplitude, instant.phase = share * abs(value), math.atan2(value.imag, value.real)
+    instant.amplitude, instant.phase = share * abs(value), angle_of(value)
     instant.fundamental = abs(instant.frequency * comb.spacing / line.ratio)
     instant.sigma = min(OVERLAP * line.floor / noise, info.frames) / SAMPLES_PER_WIDTH * abs(omega) / TAU
-    instant.snr_db = 10 * math.log10(line.power / noise)
+    instant.snr_db = decibels(line.power / noise)
     instant.amplitude_error = math.sqrt(0.5 * line.scatter) / channels
     instant.frequency_error = abs(line.ratio) * math.sqrt(frequency_variance(comb)) * rate / TAU
     instant.well_separated, instant.near_edge = True, not layer.past.whole[0, info.slot]
@@ -72,7 +72,7 @@ def _share_out(joint: Joint | None, slot: int, gains: Array, size: float) -> com
         top = gains[0].value
         for gain in gains:
             top = gain.value if power(gain.value) > power(top) else top
-        top = scaled(top, size / abs(top))
+        top = top * (size / abs(top))
         for channel in range(len(gains)):
             joint.shapes[slot, channel, 0], joint.shapes[slot, channel, 1] = gains[channel].value / top, 0
         return top

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy import float32
 
-from streamsep.engine.numerics.approx import CHUNK, chirp_in_turns, cos_sin, power, scaled, turn
+from streamsep.engine.numerics.approx import CHUNK, chirp_in_turns, cos_sin, power, turn
 from streamsep.engine.numerics.jit import Array, counter, kernel
 from streamsep.engine.steady.phase import phase_after, variance_after
 from streamsep.engine.steady.table import HELD, RESTING, Layer
@@ -34,7 +34,7 @@ def predict(layer: Layer) -> None:
         unsure = line.ratio**2 * variance_after(table.models[line.comb, comb.best], 2.0)
         share = math.exp(-0.5 * unsure) if line.state == HELD else 0.0
         for channel in range(table.gains.shape[1]):
-            taken, value = table.gains[row, channel].taken, scaled(table.gains[row, channel].value, share)
+            taken, value = table.gains[row, channel].taken, table.gains[row, channel].value * share
             taken[0], taken[1], taken[2] = taken[1], taken[2], value * end
             if (
                 info.shares and line.sure_from == info.count + 3
@@ -51,8 +51,8 @@ def add_chirp(rows: Array, at: int, count: int, first: complex, last: complex, o
     for plane in range(len(rows) if size > 0 else 0):
         unit = (-1j if plane else 1 + 0j) * (1 / size)
         for done in range(0, count, CHUNK):
-            slope = scaled((last - first) * unit, 1 / count)
-            a, b = np.complex64(first * unit + scaled(slope, float(done))), np.complex64(slope)
+            slope = (last - first) * unit * (1 / count)
+            a, b = np.complex64(first * unit + slope * float(done)), np.complex64(slope)
             out, phase = rows[plane, at + done : at + min(done + CHUNK, count)], chirp_in_turns(omega, rho, float(done))
             for i in range(len(out)):
                 t = float32(np.int32(i))

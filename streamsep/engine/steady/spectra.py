@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from streamsep.engine.numerics.approx import TAU, power, scaled
+from streamsep.engine.numerics.approx import TAU, power
 from streamsep.engine.numerics.fft import transform
 from streamsep.engine.numerics.jit import Array, Record, counter, kernel
 from streamsep.engine.steady.table import BIN, FRACTIONS, TAPS, Layer, Past
@@ -89,7 +89,7 @@ def read(past: Past, channel: int, slot: int, omega: float) -> complex:
     fraction, total = np.uint64((place - below) * FRACTIONS + 0.5), 0j
     for k in range(TAPS):
         value = spectra[np.uint64(channel), np.uint64(below + k - (TAPS // 2 - 1)), np.uint64(slot)]
-        total += scaled(value, past.taps[fraction, k])
+        total += value * past.taps[fraction, k]
     return total
 
 
@@ -109,7 +109,7 @@ def erase(past: Past, omegas: Array, turns: Array, gains: Array, share: float) -
         for image in range(6 // info.planes):  # A real line has a mirror image, and a spectrum repeats.
             omega = (omegas[first] if image < 3 else -omegas[first]) + (image % 3 - 1) * TAU * info.hop
             for channel in range(len(gains)):
-                gain = scaled(gains[channel], share)
+                gain = gains[channel] * share
                 _erase_run(past, channel, slot, turns[first:stop], gain, omega, 1.0 if image < 3 else -1.0)
         first = stop
 
@@ -123,7 +123,7 @@ def _erase_run(past: Past, channel: int, slot: int, turns: Array, gain: complex,
     for k in range(max(int(centre - reach + 1), 0), min(int(centre + reach + 1), past.spectra.shape[1])):
         place, out = min(abs(k - centre) * per_bin, _ERASED_BINS * _STEPS), past.spectra[channel, k, slot:]
         at = int(place)
-        leak = scaled(gain, _LOBES[at] + (place - at) * (_LOBES[at + 1] - _LOBES[at]))
+        leak = gain * (_LOBES[at] + (place - at) * (_LOBES[at + 1] - _LOBES[at]))
         for i in range(len(turns)):
             value = leak * turns[i]
             out[i] -= complex(whole[i] * value.real, whole[i] * sign * value.imag)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsep.common.arrays import untouched
-from streamsep.engine.numerics.fft import Fft, make_fft
+from streamsep.engine.numerics.fft import Fft, fresh_fft, make_fft
 from streamsep.engine.numerics.jit import Array
 
 FREE, SCOUT, RESTING, HELD = range(4)
@@ -209,7 +209,7 @@ def make_layer(hop: int, frames: int, band: tuple[float, float], channels: int =
     recent, prediction = np.zeros((channels * planes, 2 * hop)), np.zeros((channels * planes, hop))
     absent = np.tile([hop, 0], (channels, 1))
     fft = _fft_tables(max(size, zoom))
-    return Layer(past, table, fft._replace(data=fft.data.copy()), window, recent, absent, prediction)
+    return Layer(past, table, fresh_fft(fft), window, recent, absent, prediction)
 
 
 def make_work(layer: Layer) -> Work:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from streamsep.engine.measure.envelope import clarity, new_looks, onset_clarity
-from streamsep.engine.numerics.approx import clip
+from streamsep.engine.numerics.approx import clip, exp, log
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.trace import DISPLACED, FADED, LEFT_BAND
 from streamsep.engine.tracking.steering import coast, set_course
@@ -127,8 +127,8 @@ def age(life: Record, window: Record, course: Record, reading: Record, plan: Rec
     if outside or window.missing > 0.75:
         score = 0.0
     earned = tune.earn
-    if score <= tune.keep * math.exp(earned):
-        earned = clip(math.log(score / tune.keep + 0.1), -1.0, earned)
+    if score <= tune.keep * exp(earned):
+        earned = clip(log(score / tune.keep + 0.1), -1.0, earned)
     life.credit = min(life.credit + window.hop * earned, tune.coast * plan.timescale)
     life.quiet_for = life.quiet_for + window.hop if score < tune.quiet else 0.0
     if life.quiet_for > window.width:

@@ -6,7 +6,8 @@ import math
 
 from streamsep.engine.measure.beats import keeps_beating
 from streamsep.engine.measure.envelope import misfit_share, new_looks, pair_density, shrink_misfit
-from streamsep.engine.numerics.approx import GAUSSIAN_REACH, TAU, clip, power
+from streamsep.engine.measure.window import GAUSSIAN_REACH
+from streamsep.engine.numerics.approx import TAU, clip, exp, log, power
 from streamsep.engine.numerics.jit import Record, kernel
 from streamsep.engine.plan import FIXED, LEAST_REACH, PER_MODE, TICKS
 from streamsep.engine.tracking.steering import forget_jerk, true_jerk_square
@@ -19,7 +20,7 @@ def needed_reach(window: Record, reading: Record, tune: Record) -> float:
     own, noise = power(reading.envelope[0]), noise_power(window, reading)
     others = (window.loudest - tune.noise_peak * noise) / (noise + tune.cut_share**2 * own)
     contrast = 1 + max(others, tune.own_share * own / (noise + tune.own_share * tune.cut_share**2 * own))
-    return clip(math.sqrt(math.log(tune.cut_margin * contrast)), LEAST_REACH, GAUSSIAN_REACH - 0.7)
+    return clip(math.sqrt(log(tune.cut_margin * contrast)), LEAST_REACH, GAUSSIAN_REACH - 0.7)
 
 
 @kernel
@@ -75,10 +76,10 @@ def choose_width(track: Record, plan: Record, shared_sigma: float, tune: Record)
     step = _step_for_bend(track, plan, room, tune)
     if _is_merging(window, life, track.beats, plan, 1.0, tune):
         step = room
-        forget_jerk(track.course, math.exp(-6 * step))  # That jerk is the beats'. It must not narrow the window again.
+        forget_jerk(track.course, exp(-6 * step))  # That jerk is the beats'. It must not narrow the window again.
     step = _step_for_neighbours(window, life, track.reading, track.past, track.near, step, room, tune)
     widest = plan.ahead / window.reach
-    wanted = min(window.width * math.exp(step), max(widest, 0.85 * window.width))
+    wanted = min(window.width * exp(step), max(widest, 0.85 * window.width))
     pace.width = min(max(wanted, min(_least_width(window, plan, tune), 1.3 * window.width)), plan.widest)
     if pace.width < window.width:
         shrink_misfit(track.past, track.reading, (pace.width / window.width) ** 8)
@@ -92,7 +93,7 @@ def set_width(pace: Record, width: float) -> None:
 @kernel
 def _step_towards(excess: float, exponent: float) -> float:
     """The change in the width's logarithm that would bring to 1 an excess that grows with this power of the width."""
-    return -math.log(excess + 1e-9) / exponent
+    return -log(excess + 1e-9) / exponent
 
 
 @kernel
@@ -127,9 +128,9 @@ def _step_for_neighbours(
 ) -> float:
     """Widen instead, where a neighbour is too near."""
     crowded = tune.least_gap / near.gap
-    if crowded > window.width * (1 + step) and crowded > window.width * math.exp(step):
+    if crowded > window.width * (1 + step) and crowded > window.width * exp(step):
         calm = past.bend < tune.crowded_bend * own_density(window, reading)
-        step = min(math.log(crowded / window.width), 2 * room if calm or life.state == CANDIDATE else max(step, 0.0))
+        step = min(log(crowded / window.width), 2 * room if calm or life.state == CANDIDATE else max(step, 0.0))
     return step
 
 
