@@ -12,13 +12,15 @@ from streamsep.engine import run
 from streamsep.engine.input.ring import LARGEST_SAMPLE
 from streamsep.engine.loading import load_kernels
 from streamsep.engine.numerics.pinning import Pinned
-from streamsep.engine.output.synthesis import SPAN_FIELDS
+from streamsep.engine.output.synthesis import SPAN_FIELDS, unpack_spans
 from streamsep.engine.steady.layer import pin_layer
-from streamsep.modes import INSTANT, block_modes, with_values
+from streamsep.instants import INSTANT, with_values
+from streamsep.modes import block_modes
 from streamsep.results import Separation
 from streamsep.settings import Settings
 
 _NO_END = 1 << 62
+_INSTANT_SIZE = INSTANT.itemsize
 _NO_VALUES = np.empty((0, 0), complex)
 
 
@@ -34,6 +36,12 @@ class Driver:
         self._nothing = np.empty(0 if channels == 1 else (0, channels), complex if settings.iq else float)
         self._no_flags, self._absent = np.empty(self._nothing.shape, bool), np.empty(0, np.int64)
         self._start_afresh()
+
+    def takes(self, block: Array) -> bool:
+        """Whether a block can be fed as it is."""
+        like = self._nothing
+        has_shape = block.ndim == like.ndim and (like.ndim == 1 or block.shape[1] == self.channels)
+        return has_shape and block.dtype is like.dtype and block.flags.carray
 
     def feed(self, samples: Array) -> list[Separation]:
         """The output in one part or more."""
@@ -60,7 +68,8 @@ class Driver:
 
     def _start_afresh(self) -> None:
         self._state = run.make_state(self._fs, self._settings, self.channels)
-        self._pinned, self._lesson = Pinned(self._state), pin_layer(self._state.memory.layer)
+        self._pinned = Pinned(self._state)
+        self._lesson: Pinned | None = None
 
     @functools.cached_property
     def _learn(self) -> Callable[..., None]:
@@ -71,6 +80,7 @@ class Driver:
         while True:
             taken, size, modes, samples, instants = self._advance(self._pinned, values, end)
             if size < 0:
+                self._lesson = self._lesson or pin_layer(self._state.memory.layer)
                 self._learn(self._lesson)
             elif size:
                 parts.append(self._collect(size, modes, samples, instants, end))
@@ -84,7 +94,8 @@ class Driver:
     def _collect(self, size: int, count: int, samples: int, instants: int, end: int) -> Separation:
         planes, channels = self.planes, self.channels
         spans, curves = np.empty((count, SPAN_FIELDS), np.int64), np.empty((1 + channels + planes, samples))
-        rows, rest, missing = np.empty(instants, INSTANT), np.empty((2 * planes, size)), np.empty(size, bool)
+        rows = np.ndarray(instants, INSTANT, bytearray(instants * _INSTANT_SIZE))  # type: ignore[var-annotated]
+        rest, missing = np.empty((2 * planes, size)), np.empty(size, bool)
         values = _NO_VALUES if channels == 1 else np.empty((instants, channels), complex)
         self._deliver(self._pinned, spans, curves, rows, values, rest, missing, end)
         if planes == 1:
@@ -99,7 +110,7 @@ class Driver:
                 due = np.searchsorted(places, missing.size)
                 missing.flat[places[:due]], self._absent = True, self._absent[due:]
                 residual[missing] = 0
-        modes = block_modes(spans, waveform, curves[0], (amplitude, rows))
+        modes = block_modes(sorted(unpack_spans(spans)), waveform, curves[0], (amplitude, rows))
         self._delivered += size
         return Separation(self._delivered - size, modes, trend, residual, missing, self._fs, self._settings)
 

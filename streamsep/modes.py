@@ -1,71 +1,18 @@
-"""A `Mode`, its analysis instants, and what is asked of the modes of a part."""
+"""A `Mode`, and what is asked of the modes of a part."""
 
 from __future__ import annotations
 
 import copy
-import functools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from streamsep.common.arrays import Array, joined, pick
+from streamsep.instants import INSTANT, advance, instant_type, main_source, main_voice
 
 if TYPE_CHECKING:
     from streamsep.results import Separation
-
-INSTANT = np.dtype(
-    [
-        ("sample", "i8"),  # Index in the input.
-        ("frequency", "f8"),  # Hz.
-        ("amplitude", "f8"),  # The input's unit.
-        ("phase", "f8"),  # Radians; the waveform is amplitude * cos(phase).
-        ("chirp_rate", "f8"),  # Hz per second.
-        ("sigma", "f8"),  # The window's standard deviation, in cycles of the mode.
-        ("snr_db", "f8"),
-        ("frequency_error", "f8"),
-        ("amplitude_error", "f8"),
-        ("fundamental", "f8"),  # Of the mode's source, in Hz; NaN without one.
-        ("order", "f8"),  # The multiple of the shaft's speed that it was told to follow; 0 without one.
-        ("source", "i8"),  # -1 without one.
-        ("voice", "i8"),  # The same.
-        ("well_separated", "?"),
-        ("near_edge", "?"),
-    ],
-    align=True,
-)
-"""What is measured of one mode at one analysis instant."""
-FIELDS = {
-    "frequency_hz": "frequency",
-    "amplitude": "amplitude",
-    "phase_rad": "phase",
-    "chirp_rate_hz_s": "chirp_rate",
-    "sigma": "sigma",
-    "snr_db": "snr_db",
-    "frequency_error_hz": "frequency_error",
-    "amplitude_error": "amplitude_error",
-    "source": "source",
-    "fundamental_hz": "fundamental",
-    "well_separated": "well_separated",
-    "near_edge": "near_edge",
-    "sample": "sample",
-    "voice": "voice",
-}
-"""The columns of `tracks.csv` that are fields of an instant."""
-
-
-@functools.cache
-def instant_type(channels: int) -> np.dtype:
-    """With several channels an instant also has `values`: amplitude * exp(i phase) in each of them."""
-    fields = [(name, INSTANT[name]) for name in INSTANT.names or ()]
-    return INSTANT if channels == 1 else np.dtype([*fields, ("values", "c16", (channels,))], align=True)
-
-
-def with_values(instants: Array, values: Array) -> Array:
-    """INSTANT rows, each followed by its row of `values`."""
-    rows = np.ascontiguousarray(instants).view(np.uint8).reshape(len(instants), INSTANT.itemsize)
-    both = np.concatenate([rows, np.ascontiguousarray(values, complex).view(np.uint8)], axis=1)
-    return both.reshape(-1).view(instant_type(values.shape[1]))
 
 
 class Mode:
@@ -195,10 +142,11 @@ class BlockMode(Mode):
     """A mode cut from the arrays of a whole block. Its less used arrays are cut when asked for, which is quicker."""
 
     __slots__ = ("_block", "_span")
+    __init__ = object.__init__  # type: ignore[assignment]  # `block_modes` fills it in, which is quicker.
 
     _block: tuple[Array, Array]
     """All modes' amplitudes and instants."""
-    _span: list[int]
+    _span: tuple[int, ...]
     """Its row of the engine's spans."""
 
     @property  # type: ignore[override]
@@ -207,7 +155,7 @@ class BlockMode(Mode):
 
     @amplitude.setter
     def amplitude(self, values: Array) -> None:
-        self._block, self._span[2:4] = (values, self._block[1]), (0, len(values))
+        self._block, self._span = (values, self._block[1]), (*self._span[:2], 0, len(values), *self._span[4:])
 
     @property  # type: ignore[override]
     def _instants(self) -> Array:
@@ -215,7 +163,7 @@ class BlockMode(Mode):
 
     @_instants.setter
     def _instants(self, rows: Array) -> None:
-        self._block, self._span[4:6] = (self._block[0], rows), (0, len(rows))
+        self._block, self._span = (self._block[0], rows), (*self._span[:4], 0, len(rows))
 
     def __reduce__(self) -> tuple[type[Mode], tuple[Any, ...]]:
         """A copy or a pickle is a plain mode, without the rest of the block."""
@@ -223,15 +171,13 @@ class BlockMode(Mode):
         return Mode, (self.id, self.start, *arrays, self.source, self.ended)
 
 
-def block_modes(spans: Array, waveform: Array, frequency: Array, block: tuple[Array, Array]) -> list[Mode]:
-    """The modes of a block, in the order of their ids. Calling a constructor for each would take half as long again."""
+def block_modes(spans: Iterable[Any], waveform: Array, frequency: Array, block: tuple[Array, Array]) -> list[Mode]:
     modes: list[Mode] = []
-    blank = object.__new__
-    for span in sorted(spans.tolist()):
-        mode = blank(BlockMode)
-        mode.id, mode.start, first, last, _, _, source, ended = mode._span = span
+    for span in spans:
+        mode = BlockMode()  # type: ignore[call-arg]
+        mode.id, mode.start, first, last, _, _, source, mode.ended = mode._span = span
         mode.waveform, mode.frequency, mode._block = waveform[first:last], frequency[first:last], block
-        mode.source, mode.ended = None if source < 0 else source, ended > 0
+        mode.source = None if source < 0 else source
         modes.append(mode)
     return modes
 
@@ -262,15 +208,6 @@ def shift(mode: Mode, samples: int, ids: int, spread: int = 1) -> None:
     for name in ("source", "voice"):
         rows[name] = np.where(rows[name] >= 0, rows[name] * spread + ids, -1)
     mode.voice = main_voice(rows)
-
-
-def advance(instants: Array, sample: int, fs: float) -> None:
-    """Move instants to another sample, at their own frequency."""
-    turn = 2 * np.pi * instants["frequency"] * (sample - instants["sample"]) / fs
-    instants["phase"] += turn
-    instants["sample"] = sample
-    if "values" in (instants.dtype.names or ()):
-        instants["values"] *= np.exp(1j * turn)[:, None]
 
 
 def restarted(mode: Mode, fs: float) -> Mode:
@@ -312,42 +249,6 @@ def instants_of(part: Separation) -> tuple[Array, Array]:
     inside = np.flatnonzero(instants["sample"] >= starts)
     order = inside[np.argsort(instants["sample"][inside], kind="stable")]
     return pick(instants, order), ids[order]
-
-
-def channel_columns(instants: Array) -> dict[str, Array]:
-    """The further columns of `tracks.csv` for several channels."""
-    channels = instants["values"].T if "values" in (instants.dtype.names or ()) else ()
-    parts = ("amplitude", np.abs), ("phase_rad", np.angle)
-    return {f"{name}_ch{n}": part(values) for n, values in enumerate(channels, 1) for name, part in parts}
-
-
-def main_source(instants: Array) -> int | None:
-    """The source to which a mode gave most of its energy."""
-    return _main_id(instants, "source", instants["source"] >= 0)
-
-
-def main_voice(instants: Array) -> int | None:
-    """The voice to which a mode gave most of its energy, or None if most went to a source that has none."""
-    voice = _main_id(instants, "voice", instants["source"] >= 0)
-    return None if voice == -1 else voice
-
-
-def _main_id(instants: Array, name: str, known: Array) -> int | None:
-    if len(seen := set(instants[name][known].tolist())) < 2:
-        return min(seen, default=None)
-    amplitude = instants["amplitude"] / (instants["amplitude"].max() or 1)
-    energy = amplitude**2 * np.diff(instants["sample"], append=instants["sample"][-1] + 1)
-    ids, which = np.unique(instants[name][known], return_inverse=True)
-    return int(ids[np.bincount(which, energy[known]).argmax()])
-
-
-def in_channel(instants: Array, channel: int) -> Array:
-    """Instants of several channels as INSTANT rows, with the amplitude and the phase in one."""
-    rows, values = np.zeros(len(instants), INSTANT), instants["values"][:, channel]
-    for name in INSTANT.names or ():
-        rows[name] = instants[name]
-    rows["amplitude"], rows["phase"] = np.abs(values), np.angle(values)
-    return rows
 
 
 def cut_mode(mode: Mode, start: int, stop: int) -> Mode | None:

@@ -9,17 +9,8 @@ import numpy as np
 
 from streamsep.common.arrays import Array
 from streamsep.common.libraries import library
-from streamsep.modes import (
-    FIELDS,
-    INSTANT,
-    Mode,
-    channel_columns,
-    held_instants,
-    in_channel,
-    instants_of,
-    join_modes,
-    mode_sum,
-)
+from streamsep.instants import FIELDS, INSTANT, channel_columns, in_channel
+from streamsep.modes import Mode, held_instants, instants_of, join_modes, mode_sum
 
 if TYPE_CHECKING:
     import pandas

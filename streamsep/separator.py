@@ -22,8 +22,6 @@ from streamsep.settings import MAX_CHANNELS, MAX_LATENCY_VALUES, Settings, resol
 if TYPE_CHECKING:
     from streamsep.machines.stages import Stages
 
-_FLOAT = np.dtype(np.float64)
-
 
 class Separator:
     """Splits a stream into modes, a trend and a residual, block by block.
@@ -104,8 +102,7 @@ class Separator:
         if self._stages or reference is not None or rpm is not None:
             return [self._through_stages(_as_samples(block), reference, rpm)]
         samples: Any = block
-        is_plain = type(block) is np.ndarray and block.dtype is _FLOAT and block.ndim == self._driver.planes == 1
-        if not (is_plain and samples.flags.carray):
+        if not (type(block) is np.ndarray and self._driver.takes(block)):
             samples = self._conformed(_as_samples(block))
         self._fed += len(samples)
         return self._driver.feed(samples)

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamsep.common.arrays import Array
-from streamsep.modes import INSTANT, Mode
+from streamsep.instants import INSTANT
+from streamsep.modes import Mode
 from streamsep.results import Separation
 from streamsep.scalogram import Scalogram
 from streamsep.settings import Settings

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamsep.common.arrays import Array, joined, pick
-from streamsep.modes import INSTANT, Mode, held_instants, instant_type
+from streamsep.instants import INSTANT, instant_type
+from streamsep.modes import Mode, held_instants
 from streamsep.results import Separation
 from streamsep.store.rebuild import closed, rebuild
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from numpy import float32
 
 from streamsep.engine.input.frame import Frame
@@ -10,6 +9,7 @@ from streamsep.engine.input.octaves import MARGIN
 from streamsep.engine.joint.beam import level_in
 from streamsep.engine.numerics.approx import CHUNK, chirp_in_turns, cos_sin
 from streamsep.engine.numerics.jit import Array, Record, counter, kernel
+from streamsep.engine.numerics.lanes import LANES, load_some, ramp, store_some
 from streamsep.engine.tracks import FREE, TREND
 
 _PREDICTION_WIDTHS = 6.0
@@ -50,7 +50,7 @@ def _add_prediction(frame: Frame, track: Record, row: int, start: int, stop: int
         for first in range(start, stop, CHUNK):
             out = frame.octaves[0, plane, MARGIN + first : MARGIN + min(first + CHUNK, stop)]
             phase = chirp_in_turns(window.omega, window.rho, float(first - centre))
-            for i in range(len(out)):
-                t = float32(np.int32(i))
+            for i in range(0, len(out), LANES):
+                t = ramp() + float32(i)
                 cosine, sine = cos_sin(phase[0] + t * (phase[1] + t * phase[2]))
-                out[i] += real * cosine - imaginary * sine
+                store_some(out, i, load_some(out, i) + real * cosine - imaginary * sine)

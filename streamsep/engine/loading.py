@@ -22,7 +22,7 @@ from streamsep.engine.numerics.pinning import Pinned
 from streamsep.engine.output.synthesis import SPAN_FIELDS
 from streamsep.engine.steady.layer import learn, pin_layer, subtract
 from streamsep.engine.steady.table import make_layer
-from streamsep.modes import INSTANT
+from streamsep.instants import INSTANT
 from streamsep.settings import resolve
 
 _NEWEST_TESTED_NUMBA = (0, 68)

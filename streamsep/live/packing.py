@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsep.common.arrays import Array
-from streamsep.modes import Mode, held_instants, instant_type
+from streamsep.instants import instant_type
+from streamsep.modes import Mode, held_instants
 from streamsep.results import Separation
 
 

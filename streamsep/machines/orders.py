@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsep.common.arrays import Array
+from streamsep.instants import INSTANT, instant_type, with_values
 from streamsep.machines.framing import Backlog, Frames, usable
-from streamsep.modes import INSTANT, Mode, instant_type, with_values
+from streamsep.modes import Mode
 
 _HOPS_PER_LAG = 8
 _LONGEST_LAG = 1 << 17

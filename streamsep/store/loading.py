@@ -13,7 +13,7 @@ import numpy as np
 from streamsep.common.arrays import Array, joined
 from streamsep.common.libraries import blamed_on_file
 from streamsep.errors import InputError
-from streamsep.modes import FIELDS, channel_columns, instant_type
+from streamsep.instants import FIELDS, channel_columns, instant_type
 from streamsep.readers.reading import open_columns
 from streamsep.readers.recording import together
 from streamsep.results import Mode, Separation, join, mode_sum

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from streamsep.common.arrays import Array
-from streamsep.modes import advance, in_channel
+from streamsep.instants import advance, in_channel
 
 
 def rebuild(instants: Array, first: int, end: int, fs: float, iq: bool) -> tuple[Array, Array, Array]:

@@ -8,7 +8,8 @@ from typing import BinaryIO
 import numpy as np
 
 from streamsep.common.arrays import Array, joined
-from streamsep.modes import FIELDS, channel_columns, instant_type, instants_of
+from streamsep.instants import FIELDS, channel_columns, instant_type
+from streamsep.modes import instants_of
 from streamsep.results import Separation
 from streamsep.text import number_text as digits
 

@@ -9,7 +9,7 @@ import soundfile
 
 import streamsep
 from streamsep.cli import main
-from streamsep.modes import INSTANT
+from streamsep.instants import INSTANT
 from streamsep.store.note_files import write_midi
 from streamsep.store.notes import Note, NoteGatherer
 

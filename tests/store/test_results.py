@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import streamsep
 from streamsep import InputError
-from streamsep.modes import INSTANT, Mode, main_source, mode_sum
+from streamsep.instants import INSTANT, main_source
+from streamsep.modes import Mode, mode_sum
 from streamsep.readers.reading import open_recording
 from streamsep.results import Separation, join, signal_of
 from streamsep.settings import resolve

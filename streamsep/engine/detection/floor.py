@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy import float32
 
 from streamsep.engine.numerics.approx import clip, exp
 from streamsep.engine.numerics.jit import Array, Record, kernel
+from streamsep.engine.numerics.lanes import LANES, load_some, spread, total
 
 CELL = np.dtype(
     [
@@ -45,11 +47,11 @@ def make_cells(low: int, high: int, zero: int, resolution: float) -> Array:
 
 @kernel
 def _shares_below(spectrum: Array, free: Array, limit: float) -> tuple[int, int]:
-    below = count = np.int32(0)
-    bound = np.float32(limit)
-    for i in range(len(spectrum)):
-        below, count = np.int32(below + ((spectrum[i] < bound) & free[i])), np.int32(count + free[i])
-    return int(below), int(count)
+    below = count = spread(float32(0))
+    for i in range(0, len(spectrum), LANES):
+        counted = load_some(free, i)
+        below, count = below + counted * (load_some(spectrum, i) < float32(limit)), count + counted
+    return int(total(below)), int(total(count))
 
 
 @kernel

@@ -15,6 +15,7 @@ from streamsep.engine.joint.balance import count_noises, sum_spectra
 from streamsep.engine.numerics.approx import TAU
 from streamsep.engine.numerics.fft import Fft, fresh_fft, make_fft
 from streamsep.engine.numerics.jit import Array, Record, kernel
+from streamsep.engine.numerics.lanes import LANES, largest, load_some, spread
 from streamsep.engine.plan import TICKS
 from streamsep.engine.tracks import CANDIDATE, blank_tracks, omega_at
 
@@ -50,6 +51,7 @@ class Survey(NamedTuple):
     spectrum: Array
     """Power density, in the frame's unit squared."""
     free: Array
+    """1 for each bin that no mode occupies, else 0."""
     peaks: Array
     blank: Array
     """A track with no past."""
@@ -74,7 +76,7 @@ def make_survey(plan: Record) -> Survey:
         np.concatenate(cells, dtype=CELL),
         make_fft(size if plan.planes == 2 else size // 2),
         np.zeros(size + 1, float32),
-        np.zeros(size + 1, np.bool_),
+        np.zeros(size + 1, float32),
         np.zeros(size // 2 + 2, np.int64),
         blank_tracks(1),
     )
@@ -122,7 +124,7 @@ def update_floor(survey: Survey, rung: Record, frame: Frame, tracks: Array, time
     """Fold the present spectrum into the rung's floor, leaving out the bins that modes occupy."""
     free, per_omega = survey.free[: rung.zero + rung.points // 2 + 1], rung.points / TAU
     for k in range(len(free)):
-        free[k] = True
+        free[k] = 1
     for track in tracks:
         if track.life.state > CANDIDATE and track.life.quiet_for == 0:
             centre = rung.zero + omega_at(track, time) * per_omega
@@ -131,7 +133,7 @@ def update_floor(survey: Survey, rung: Record, frame: Frame, tracks: Array, time
             )
             taken = free[max(0, math.ceil(centre - reach)) : max(0, int(centre + reach) + 1)]
             for k in range(len(taken)):
-                taken[k] = False
+                taken[k] = 0
     usable = slice(rung.first, rung.last + 1)
     cells = survey.cells[rung.cell : rung.cell + rung.cells]
     count_noises(frame.joint, cells, survey.spectrum, free, rung)
@@ -143,11 +145,11 @@ def update_floor(survey: Survey, rung: Record, frame: Frame, tracks: Array, time
 
 @kernel
 def strongest_free(survey: Survey, rung: Record) -> float:
-    """The highest bin that no mode occupies. Positive floats sort like their bits, and those vectorise."""
-    top = np.int32(0)
-    for k in range(rung.zero + rung.points // 2):
-        top = max(top, np.int32(float32(survey.spectrum[k]).view(np.int32) * survey.free[k]))
-    return float(np.int32(top).view(float32))
+    """The highest bin that no mode occupies."""
+    top, free = spread(float32(0)), survey.free[: rung.zero + rung.points // 2]
+    for k in range(0, len(free), LANES):
+        top = np.maximum(top, load_some(survey.spectrum, k) * load_some(free, k))
+    return float(largest(top))
 
 
 @kernel

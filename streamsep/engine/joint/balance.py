@@ -120,8 +120,8 @@ def count_noises(joint: Joint | None, cells: Array, spectrum: Array, free: Array
         span = slice(rung.first + max(0, cell.low), min(rung.first + cell.high, rung.last + 1))
         powers, logs, counted, total, count = spectrum[span], joint.logs[span], free[span], np.float32(0), np.float32(0)
         for k in range(len(powers)):
-            total += np.float32(counted[k]) * (_bits(powers[k]) - logs[k])
-            count += np.float32(counted[k])
+            total += counted[k] * (_bits(powers[k]) - logs[k])
+            count += counted[k]
         if count > 0:
             evenness = _BITS * float(total / count) - math.log(live)
             cell.evenness += (evenness - cell.evenness) / min(rung.surveys + 1.0, _ARRIVAL)

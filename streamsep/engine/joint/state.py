@@ -57,5 +57,5 @@ def make_joint(channels: int, tracks: int, knots: int, bins: int) -> Joint | Non
         return None
     taps, shapes = np.zeros((tracks + 1, channels), TAP), np.zeros((2 * knots, channels, 2), complex)
     spectrum, logs = np.zeros((2, bins), np.float32)
-    basis = aligned((1, 2 * MOMENTS * CHUNK), np.float32)[0].view([("values", "f4", 2 * MOMENTS * LANES)])
+    basis = aligned((CHUNK // LANES, 2 * MOMENTS * LANES), np.float32)
     return Joint(np.zeros(channels, INPUT), taps, shapes, spectrum, logs, basis)

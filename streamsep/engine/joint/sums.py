@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from numpy import float32
 
 from streamsep.engine.input.frame import Frame
@@ -38,17 +37,12 @@ def _fill_basis(basis: Array, course: Course, start: int, count: int) -> None:
     """For each run of lanes, the window's two parts, and then those times each power of v."""
     v, value, ratio, change = start_window(course, start)
     for i in range(0, count, LANES):
-        real, imaginary = value
+        row, (real, imaginary) = basis[i // LANES], value
         for n in range(MOMENTS):
-            store(_run(basis, i), 2 * n * LANES, real)
-            store(_run(basis, i), (2 * n + 1) * LANES, imaginary)
+            store(row, 2 * n * LANES, real)
+            store(row, (2 * n + 1) * LANES, imaginary)
             real, imaginary = real * v, imaginary * v
         v, (value, ratio) = v + float32(LANES * course[1]), step_window(value, ratio, change)
-
-
-@kernel
-def _run(basis: Array, sample: int) -> Array:
-    return basis[np.uint64(sample) // np.uint64(LANES)].values
 
 
 @kernel
@@ -56,7 +50,7 @@ def _add_products(moments: Array, samples: Array, basis: Array, scale: complex) 
     """The sums are spelled out so that they stay in registers."""
     c0 = c1 = c2 = c3 = c4 = c5 = c6 = s0 = s1 = s2 = s3 = s4 = s5 = s6 = spread(float32(0))
     for i in range(0, len(samples), LANES):
-        x, b = load_some(samples, i), _run(basis, i)
+        x, b = load_some(samples, i), basis[i // LANES]
         c0, s0 = c0 + x * load(b, 0 * LANES), s0 + x * load(b, 1 * LANES)
         c1, s1 = c1 + x * load(b, 2 * LANES), s1 + x * load(b, 3 * LANES)
         c2, s2 = c2 + x * load(b, 4 * LANES), s2 + x * load(b, 5 * LANES)

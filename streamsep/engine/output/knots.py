@@ -14,7 +14,7 @@ from streamsep.engine.numerics.jit import Array, Record, counter, kernel
 from streamsep.engine.plan import TICKS
 from streamsep.engine.trace import TRACE
 from streamsep.engine.tracks import SOUNDING, TREND, effective_samples, noise_power
-from streamsep.modes import INSTANT
+from streamsep.instants import INSTANT
 
 KNOT = np.dtype(
     [

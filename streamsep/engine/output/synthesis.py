@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import struct
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from streamsep.engine.output.shapes import in_channel
 from streamsep.engine.tracks import TREND_ID
 
 SPAN_FIELDS = 8
+unpack_spans = struct.Struct(f"<{SPAN_FIELDS - 1}q?7x").iter_unpack
 Cubic = tuple[complex, complex, complex, complex]
 
 

@@ -9,6 +9,7 @@ from numpy import float32
 
 from streamsep.engine.numerics.approx import CHUNK, chirp_in_turns, cos_sin, power, turn
 from streamsep.engine.numerics.jit import Array, counter, kernel
+from streamsep.engine.numerics.lanes import LANES, load_some, ramp, store_some
 from streamsep.engine.steady.phase import phase_after, variance_after
 from streamsep.engine.steady.table import HELD, RESTING, Layer
 
@@ -54,7 +55,8 @@ def add_chirp(rows: Array, at: int, count: int, first: complex, last: complex, o
             slope = (last - first) * unit * (1 / count)
             a, b = np.complex64(first * unit + slope * float(done)), np.complex64(slope)
             out, phase = rows[plane, at + done : at + min(done + CHUNK, count)], chirp_in_turns(omega, rho, float(done))
-            for i in range(len(out)):
-                t = float32(np.int32(i))
+            for i in range(0, len(out), LANES):
+                t = ramp() + float32(i)
                 cosine, sine = cos_sin(phase[0] + t * (phase[1] + t * phase[2]))
-                out[i] += size * ((a.real + t * b.real) * cosine - (a.imag + t * b.imag) * sine)
+                value = (a.real + t * b.real) * cosine - (a.imag + t * b.imag) * sine
+                store_some(out, i, load_some(out, i) + size * value)
