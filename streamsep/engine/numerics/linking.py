@@ -11,6 +11,7 @@ import functools
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite import binding
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -71,8 +72,10 @@ class _EntryLibrary(JITCodeLibrary):
 
     def finalize(self) -> None:
         module = _KernelLibrary._linked(self, self._final_module, Linkage.internal)
-        passes, builder = self._codegen._module_pass_manager(opt=2)  # Level 3 makes more code, which is no quicker.
-        passes.run(module, builder)
+        options = binding.create_pipeline_tuning_options(2)  # Level 3 makes more code, which is no quicker.
+        options.loop_vectorization, options.slp_vectorization, options.loop_interleaving = True, False, False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(module, builder)
         self._finalize_final_module()
 
 
