@@ -112,12 +112,19 @@ def _compile_in_child(parts: list[str]) -> bool:
         return False
 
 
+def _fill_cache(parts: list[str]) -> None:
+    for part in parts:
+        _load_or_compile(part)
+    os._exit(0)  # Taking the compiler's objects apart would only cost time.
+
+
 if __name__ == "__main__":
     from streamsep.engine.numerics.linking import remember_lookups
 
     remember_lookups()
     gc.freeze()
-    gc.set_threshold(100_000, 10, 1000)  # Frequent collections cost time, and none at all would cost memory.
-    for name in sys.argv[1:]:
-        _load_or_compile(name)
-    os._exit(0)  # The cache is written; taking the compiler's objects apart would only cost time.
+    gc.set_threshold(100_000, 1000, 1000)  # Frequent collections cost time, and none at all would cost memory.
+    # Python keeps its frames in small blocks, and a deep compile would map and unmap one at every turn. A huge frame
+    # makes it take a huge block, in which all the others find room.
+    _fill_cache.__code__ = _fill_cache.__code__.replace(co_stacksize=1 << 18)
+    _fill_cache(sys.argv[1:])

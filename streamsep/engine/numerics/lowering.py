@@ -13,17 +13,12 @@ from llvmlite import ir as llvm
 from numba import types
 from numba.core import cgutils, ir
 from numba.core.lowering import Lower
+from numba.core.utils import OPERATORS_TO_BUILTINS
 
 from streamsep.engine.numerics.views import INDEX, Views, pack
 
-_ARITHMETIC = {
-    operator.add: "fadd",
-    operator.iadd: "fadd",
-    operator.sub: "fsub",
-    operator.isub: "fsub",
-    operator.mul: "fmul",
-    operator.imul: "fmul",
-}
+_ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
+_COMPARISONS = ("<", "<=", "==", ">=", ">")
 _ORDER = {max: operator.gt, min: operator.lt}
 
 
@@ -68,22 +63,20 @@ class LeanLower(Lower):
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> None:
         kind = signature.args[0]
         indices = self._indices(index, signature)
-        if indices and [part.type for part in indices] == [INDEX] * kind.ndim:
+        if indices and [part.type for part, _ in indices] == [INDEX] * kind.ndim:
             self._views.set(kind, self.loadvar(array.name), indices, self._cast_var(value, kind.dtype))
         else:
             super().lower_setitem(array, index, value, signature)
 
     def _indices(self, index: Any, signature: Any) -> list[Any]:
-        """What is between an array's brackets, if it is whole numbers and slices without a step."""
+        """What is between an array's brackets, with their types, if it is whole numbers and slices without a step."""
         array, kind = signature.args[:2]
         kinds = list(kind) if isinstance(kind, types.BaseTuple) else [kind]
         if not isinstance(array, types.Array) or not set(kinds) <= {types.int64, types.uint64, types.slice2_type}:
             return []
         value = self._cast_var(index, kind)
         values = cgutils.unpack_tuple(self.builder, value, len(kinds)) if kinds != [kind] else [value]
-        for part, part_kind in zip(values, kinds, strict=True):
-            part.is_unsigned = part_kind == types.uint64
-        return list(values)
+        return list(zip(values, kinds, strict=True))
 
     # Each of the rest gives a value and its type, or None.
 
@@ -96,12 +89,30 @@ class LeanLower(Lower):
         return None
 
     def _short_binop(self, expr: Any) -> Any:
-        kind, name = self.fndesc.calltypes[expr].return_type, _ARITHMETIC.get(expr.fn)
-        if not name or not isinstance(kind, types.Complex | types.Float):
-            return None
+        signature, sign = self.fndesc.calltypes[expr], OPERATORS_TO_BUILTINS[expr.fn]
+        kind, sides, builder = signature.return_type, (expr.lhs, expr.rhs), self.builder
+        if sign in _COMPARISONS and signature.args in ((types.float64,) * 2, (types.int64,) * 2):
+            compare = builder.icmp_signed if signature.args[0] == types.int64 else builder.fcmp_ordered
+            return compare(sign, *map(self._cast_var, sides, signature.args)), kind
+        if sign == "**" and kind == types.float64 and type(expr.static_rhs) is int and expr.static_rhs > 0:
+            return self._power(self._cast_var(expr.lhs, kind), expr.static_rhs), kind
+        name = _ARITHMETIC.get(sign.rstrip("="))
+        if name and isinstance(kind, types.Float):
+            return getattr(builder, name)(*(self._cast_var(side, kind) for side in sides)), kind
+        if name and name != "fdiv" and kind == types.int64:
+            return getattr(builder, name[1:])(*(self._cast_var(side, kind) for side in sides), flags=["nsw"]), kind
+        return self._complex(name, expr, kind) if name and name != "fdiv" and isinstance(kind, types.Complex) else None
+
+    _short_inplace_binop = _short_binop
+
+    def _power(self, base: Any, exponent: int) -> Any:
+        if exponent == 1:
+            return base
+        even = self._power(self.builder.fmul(base, base), exponent // 2)
+        return self.builder.fmul(even, base) if exponent % 2 else even
+
+    def _complex(self, name: str, expr: Any, kind: Any) -> Any:
         do = getattr(self.builder, name)
-        if isinstance(kind, types.Float):
-            return do(self._cast_var(expr.lhs, kind), self._cast_var(expr.rhs, kind)), kind
         left, right = (self._parts(side, kind) for side in (expr.lhs, expr.rhs))
         if name != "fmul":
             zero = left[0].type(0)
@@ -112,8 +123,6 @@ class LeanLower(Lower):
             (a, b), (c, d) = left, right
             parts = [self.builder.fsub(do(a, c), do(b, d)), self.builder.fadd(do(a, d), do(b, c))]
         return self._packed(kind, parts)
-
-    _short_inplace_binop = _short_binop
 
     def _parts(self, variable: Any, kind: Any) -> list[Any]:
         """A real factor stays real, where Numba would multiply twice as often."""
@@ -128,6 +137,8 @@ class LeanLower(Lower):
             return None
         if isinstance(callee, types.Dispatcher) and not isinstance(kind, types.Optional):
             return self._call_kernel(callee.dispatcher.overloads[signature.args], given), kind
+        if key is bool and signature.args == (types.boolean,):
+            return self.loadvar(given[0].name), kind
         if key is len and isinstance(signature.args[0], types.Array):
             return self._views.length(self.loadvar(given[0].name)), kind
         if key is complex and len(given) == 2 and not any(isinstance(it, types.Complex) for it in signature.args):
@@ -167,9 +178,11 @@ class LeanLower(Lower):
         place, source = cgutils.unpack_tuple(builder, state, 2)
         at = builder.load(place)
         if isinstance(kind, types.ArrayIterator):
-            step, goes_on, at.is_unsigned = INDEX(1), builder.icmp_signed("<", at, self._views.length(source)), True
+            step, goes_on = INDEX(1), builder.icmp_signed("<", at, self._views.length(source))
             with builder.if_then(goes_on):
-                item = cgutils.alloca_once_value(builder, self._views.get(kind.array_type, source, [at]))
+                item = cgutils.alloca_once_value(
+                    builder, self._views.get(kind.array_type, source, [(at, types.uint64)])
+                )
             item = builder.load(item)
         else:
             item, step = at, builder.extract_value(state, 2)

@@ -29,14 +29,14 @@ class Views:
     def field(self, kind: Any, record: Any, name: str) -> Any:
         member = kind.typeof(name)
         if not isinstance(member, types.NestedArray):
-            return self._load(member, self._field_place(kind, record, name, member), f"{kind.name} {name}")
+            return self._load(member, self._field_place(kind, record, name, member), f"{kind._code} {name}")
         place = self._field_place(kind, record, name, member.dtype)
         fixed = [None, None, member.nitems, member.size, None, list(member.shape), list(member.strides)]
         return self._builder.insert_value(llvm.Constant(self._context.get_value_type(member), fixed), place, DATA)
 
     def set_field(self, kind: Any, record: Any, name: str, value: Any) -> None:
         member = kind.typeof(name)
-        self._store(member, value, self._field_place(kind, record, name, member), f"{kind.name} {name}")
+        self._store(member, value, self._field_place(kind, record, name, member), f"{kind._code} {name}")
 
     def get(self, kind: Any, array: Any, indices: list[Any]) -> Any:
         """An item, or a view if slices or axes are left."""
@@ -59,12 +59,12 @@ class Views:
         """The address of the first item, and the lengths of the axes that are left."""
         builder, lengths = self._builder, {}
         place = builder.extract_value(array, DATA)
-        for axis, index in enumerate(indices):
+        for axis, (index, index_kind) in enumerate(indices):
             length = self.length(array, axis)
             if index.type != INDEX:
                 index, stop = (self._within(bound, length) for bound in cgutils.unpack_tuple(builder, index, 2))
                 lengths[axis] = self._limit("smax", builder.sub(stop, index, flags=["nsw"]), INDEX(0))
-            elif not index.is_unsigned:
+            elif index_kind.signed:
                 index = self._wrapped(index, length)
             if kind.layout == "C" and axis == kind.ndim - 1:
                 place = builder.gep(place, [index], inbounds=True)
@@ -106,6 +106,6 @@ class Views:
     def _tagged(self, access: Any, owner: str) -> Any:
         """Tell LLVM that other fields, and items of other types, are elsewhere. It can then keep them in registers."""
         node = self._builder.module.add_metadata
-        kind = node([str(hash(owner)), node(["streamsep"]), INDEX(0)])
+        kind = node([owner, node(["streamsep"]), INDEX(0)])
         access.set_metadata("tbaa", node([kind, kind, INDEX(0)]))
         return access
