@@ -9,7 +9,6 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from streamsep.cli.flags.files import FORMATS, add_file_options, given_file_options
 from streamsep.cli.flags.machines import add_guide_options, given_guides
@@ -17,11 +16,8 @@ from streamsep.cli.flags.outputs import add_output_options, given_outputs
 from streamsep.cli.flags.settings import add_settings, given_settings
 from streamsep.cli.progress import progress
 from streamsep.common.cores import usable_cores
-
-if TYPE_CHECKING:
-    from streamsep.offline.guides import Guides
-    from streamsep.offline.job import Report
-    from streamsep.offline.side_by_side import Job
+from streamsep.common.memory import keep_freed_memory
+from streamsep.offline.side_by_side import Job, Workers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,17 +30,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    keep_freed_memory()
+    several = not args.joint and (args.all_columns or len(given_file_options(args).get("column") or ()) > 1)
+    with _stopped_like_ctrl_c(), Workers(usable_cores(), at_once=several) as workers:
+        _separate(args, several, workers)
+    return 0
+
+
+def _separate(args: argparse.Namespace, several: bool, workers: Workers) -> None:
     from streamsep.offline.defaults import choose_bands, describe_bands
     from streamsep.offline.guides import open_guided
     from streamsep.offline.report import describe_report
-    from streamsep.offline.side_by_side import Job
     from streamsep.readers.recording import together
+    from streamsep.separator import warm_up
     from streamsep.store.folder import Outputs
     from streamsep.store.staging import check_free, folder_name
 
     outputs, options, given = Outputs(**given_outputs(args)), given_file_options(args), given_settings(args)
     path, folder, columns = Path(args.file), Path(args.output), options.pop("column", None)
-    several = not args.joint and (args.all_columns or len(columns or ()) > 1)
     if not several:
         check_free(folder, outputs.overwrite, path)  # Before a long table is read.
     columns = [] if args.all_columns or (args.joint and not columns) else columns
@@ -59,11 +62,12 @@ def run(args: argparse.Namespace) -> int:
     _warn(said := list(recordings[0].warnings))
     for recording, chosen in zip(recordings, settings, strict=True):
         print(f"{recording.describe()}; {describe_bands(chosen)}", file=sys.stderr)
-    with _stopped_like_ctrl_c():
-        reports = _separate_all([Job(*job, outputs) for job in zip(recordings, folders, settings, strict=True)], guides)
+    jobs = [Job(*job, outputs) for job in zip(recordings, folders, settings, strict=True)]
+    warm_up(joint=bool(recordings[0].channels))  # If it must compile, the workers need not.
+    with progress("Separating", sum(recording.length for recording in recordings)) as advance:
+        reports = workers.separate(jobs, guides, advance)
     _warn([message for report in reports for message in report.facts["input"]["warnings"] if message not in said])
     print("\n\n".join(describe_report(report, own) for report, own in zip(reports, folders, strict=True)))
-    return 0
 
 
 @contextlib.contextmanager
@@ -82,18 +86,3 @@ def _stopped_like_ctrl_c() -> Iterator[None]:
 def _warn(messages: list[str]) -> None:
     for message in dict.fromkeys(messages):
         print(f"streamsep: warning: {message}", file=sys.stderr)
-
-
-def _separate_all(jobs: list[Job], guides: Guides) -> list[Report]:
-    from streamsep.offline.job import separate_recording
-    from streamsep.offline.side_by_side import MOST_WORKERS, Workers
-    from streamsep.separator import warm_up
-
-    cores = usable_cores()
-    count = min(cores, len(jobs), MOST_WORKERS)
-    with Workers(count) if count > 1 else contextlib.nullcontext() as workers:
-        warm_up(joint=bool(jobs[0].recording.channels))  # If it must compile, the workers need not.
-        with progress("Separating", sum(job.recording.length for job in jobs)) as advance:
-            if workers:
-                return workers.separate(jobs, guides, advance)
-            return [separate_recording(*job, advance, guides=guides, overlap=cores > 1) for job in jobs]

@@ -33,3 +33,8 @@ def untouched(count: int, dtype: np.dtype) -> Array:
 def pick(rows: Array, which: Array) -> Array:
     """`rows[which]`."""
     return rows.view(f"V{rows.itemsize}")[which].view(rows.dtype)
+
+
+def energy(signal: Array) -> float:
+    """The sum of the squared sizes. `np.vdot` would first copy channels that are not interleaved."""
+    return float(sum(np.vdot(channel, channel).real for channel in np.atleast_2d(signal.T)))

@@ -52,12 +52,12 @@ def load_kernels(*parts: str) -> list[Callable[..., Any]]:
     The parts are "tracker", "joint" (the tracker for several channels), "lines" and "cleaner".
     """
     with _lock:
-        if missing := [part for part in parts if not _load_if_cached(part)]:
+        if missing := [part for part in parts if not load_if_cached(part)]:
             _compile(missing)
         return [entry for part in parts for entry in _load_or_compile(part)]
 
 
-def _load_if_cached(part: str) -> bool:
+def load_if_cached(part: str) -> bool:
     if part in _loaded:
         return True
     try:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamsep.common.child_process import Child, Wire
+from streamsep.common.memory import keep_freed_memory
 from streamsep.errors import StreamsepError, printable
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 MOST_WORKERS = 8
 """Each takes as much memory as a command of its own."""
-_SENT_AT_ONCE = 1 << 16
+_SENT_AT_ONCE = 1 << 18
 
 
 class Job(NamedTuple):
@@ -40,49 +41,72 @@ class Job(NamedTuple):
     outputs: Outputs
 
 
-class Workers:
-    """A context manager. The processes load their libraries from the moment that it is entered."""
+class _Stopped(Exception):
+    pass
 
-    def __init__(self, count: int) -> None:
-        self._count, self._stop = count, threading.Event()
+
+class Workers:
+    """A context manager. This process is one worker, and there are `most` in all."""
+
+    def __init__(self, most: int, at_once: bool) -> None:
+        """With `at_once` a second starts on entering, and loads its libraries while this process loads its own."""
+        self._most, self._at_once, self._stop = min(most, MOST_WORKERS), at_once, threading.Event()
         self._children: list[Child] = []
 
     def __enter__(self) -> Workers:
-        for _ in range(self._count):
-            self._children.append(Child(__name__))
+        self._hire(min(self._most, 1 + self._at_once))
         return self
 
     def __exit__(self, *_: object) -> None:
-        for child in self._children:
-            child.end()
+        self._hire(1)
+
+    def _hire(self, count: int) -> None:
+        while len(self._children) < count - 1:
+            self._children.append(Child(__name__))
+        while len(self._children) > count - 1:
+            self._children.pop().end()
 
     def separate(self, jobs: Sequence[Job], guides: Guides, progress: Callable[[int], object]) -> list[Report]:
         """The first failure, or Ctrl-C, stops them all. What is unfinished is cleared away before this returns."""
+        from streamsep.offline.job import separate_recording
+
+        self._hire(min(self._most, len(jobs)))
         waiting: SimpleQueue[int] = SimpleQueue()
         reports: dict[int, Report] = {}
         for at in range(len(jobs)):
             waiting.put(at)
 
-        def drive(child: Child) -> None:
-            messages = iter(child)
-            with contextlib.suppress(Empty):
-                while not self._stop.is_set():
-                    at = waiting.get_nowait()
-                    if report := self._serve(child, messages, jobs[at], guides, progress):
-                        reports[at] = report
+        def advance(samples: int) -> None:
+            if self._stop.is_set():
+                raise _Stopped
+            progress(samples)
 
-        with ThreadPoolExecutor(self._count) as pool:
+        def work(do: Callable[[Job], Report]) -> None:
             try:
-                for future in as_completed([pool.submit(drive, child) for child in self._children]):
+                while True:
+                    at = waiting.get_nowait()
+                    reports[at] = do(jobs[at])
+            except (Empty, _Stopped):
+                pass
+            except BaseException:
+                self._stop.set()
+                raise
+
+        others = [partial(self._serve, child, iter(child), guides, advance) for child in self._children]
+        with ThreadPoolExecutor(MOST_WORKERS) as pool:
+            try:
+                futures = [pool.submit(work, do) for do in others]
+                work(lambda job: separate_recording(*job, advance, guides=guides, overlap=self._most > len(jobs)))
+                for future in futures:
                     future.result()
             finally:
                 self._stop.set()
         return [reports[at] for at in range(len(jobs))]
 
     def _serve(
-        self, child: Child, messages: Iterator[Any], job: Job, guides: Guides, progress: Callable[[int], object]
-    ) -> Report | None:
-        """Answer a worker until its job is done. None if it was stopped."""
+        self, child: Child, messages: Iterator[Any], guides: Guides, progress: Callable[[int], object], job: Job
+    ) -> Report:
+        """Answer a worker until its job is done."""
         from streamsep.store.staging import sweep
 
         sources = [job.recording, *guides.references, *filter(None, [guides.speed])]
@@ -100,8 +124,6 @@ class Workers:
                     raise content
                 if kind == "progress":
                     progress(content)
-                elif self._stop.is_set():
-                    return None
                 else:
                     child.send(next(blocks[content], None), job.recording.warnings)
             name = printable(repr(job.recording.name))
@@ -110,9 +132,12 @@ class Workers:
 
 def serve(wire: Wire) -> None:
     """A worker's life."""
+    from streamsep.engine.loading import load_if_cached
     from streamsep.offline.guides import Guides
     from streamsep.offline.job import separate_recording
 
+    keep_freed_memory()
+    load_if_cached("tracker")
     messages = iter(wire)
 
     def fetch(at: int, warnings: list[str]) -> Iterator[Array]:

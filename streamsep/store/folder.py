@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from streamsep import __version__
-from streamsep.common.arrays import Array
+from streamsep.common.arrays import Array, energy
 from streamsep.errors import SettingsError, StreamsepError
 from streamsep.machines.order_levels import OrderLevels
 from streamsep.overview import SHOWN_MODES, Overview
@@ -145,7 +145,7 @@ class ResultsWriter:
                 self._pieces.add(part, serials)
             if self._overview:
                 self._overview.add(*((part, modes) if self._channels == 1 else (one_channel(part, 0), modes[:, 0])))
-            self._energies += [np.vdot(signal, signal).real for signal in (modes, part.residual)]
+            self._energies += energy(modes), energy(part.residual)
         self._samples += len(part.residual)
         self._missing += int(np.count_nonzero(part.missing))
 

@@ -25,7 +25,10 @@ class GrowingWav:
     def write(self, samples: Array) -> None:
         """With several channels, the shape is (samples, channels)."""
         self._file.seek(_HEADER_BYTES + self._frame * self._frames)
-        self._file.write(np.asarray(samples, "<f4").tobytes())
+        frames = np.empty((len(samples), self._channels), "<f4")
+        for column, channel in zip(frames.T, np.atleast_2d(samples.T), strict=True):
+            column[:] = channel  # Several times quicker than all at once, unless they are interleaved already.
+        self._file.write(frames.data)
         self._frames += len(samples)
         self._write_header()  # After the samples, so that it never promises more than there is.
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from streamsep.common.arrays import Array
+from streamsep.common.arrays import Array, energy
 from streamsep.modes import Mode
 
 _BATCH = 1024  # Instants.
@@ -37,7 +37,7 @@ class Life:
 
     def add(self, mode: Mode) -> None:
         self.end = mode.start + len(mode.waveform)
-        self.energy += float(np.vdot(mode.waveform, mode.waveform).real)
+        self.energy += energy(mode.waveform)
         self._waiting += mode.instants.tobytes()
         while len(self._waiting) >= 2 * _BATCH * self._type.itemsize:  # So that the last batch is never a stub.
             rows = np.frombuffer(self._waiting[: (_BATCH + 1) * self._type.itemsize], self._type)
