@@ -30,9 +30,9 @@ class Driver:
     def __init__(self, fs: float, settings: Settings, channels: int, can_wait: bool = False) -> None:
         self.channels, self.planes = channels, channels * (1 + settings.iq)
         self._fs, self._settings, self._fed, self._delivered = fs, settings, 0, 0
-        # The long memory's kernel is first needed when that has filled, but a live stream cannot wait for it then.
-        later = ["lines"] if settings.memory and not can_wait else []
-        self._advance, self._deliver, *_ = load_kernels("tracker" if channels == 1 else "joint", *later)
+        self._part = "tracker" if channels == 1 else "joint"
+        if not can_wait:  # A live stream could not stop to compile a kernel when that is first needed.
+            load_kernels(self._part, *["lines"] * bool(settings.memory))
         self._nothing = np.empty(0 if channels == 1 else (0, channels), complex if settings.iq else float)
         self._no_flags, self._absent = np.empty(self._nothing.shape, bool), np.empty(0, np.int64)
         self._start_afresh()
@@ -70,6 +70,14 @@ class Driver:
         self._state = run.make_state(self._fs, self._settings, self.channels)
         self._pinned = Pinned(self._state)
         self._lesson: Pinned | None = None
+
+    @functools.cached_property
+    def _advance(self) -> Callable[..., tuple[int, ...]]:
+        return load_kernels(self._part)[0]
+
+    @functools.cached_property
+    def _deliver(self) -> Callable[..., None]:
+        return load_kernels(self._part)[1]
 
     @functools.cached_property
     def _learn(self) -> Callable[..., None]:

@@ -100,8 +100,8 @@ def _main_id(instants: Array, name: str, known: Array) -> int | None:
 
 def in_channel(instants: Array, channel: int) -> Array:
     """Instants of several channels as INSTANT rows, with the amplitude and the phase in one."""
-    rows, values = np.zeros(len(instants), INSTANT), instants["values"][:, channel]
-    for name in INSTANT.names or ():
-        rows[name] = instants[name]
+    words = np.ascontiguousarray(instants).view(np.uint8).reshape(len(instants), instants.itemsize)
+    rows = np.frombuffer(bytearray(words[:, : INSTANT.itemsize]), INSTANT)
+    values = instants["values"][:, channel]
     rows["amplitude"], rows["phase"] = np.abs(values), np.angle(values)
     return rows

@@ -152,7 +152,7 @@ class Separator:
         return np.require(samples if self._settings.iq else samples.real, kind, ["C", "A", "W", "E"])
 
 
-class _WholeSeparator(Separator):
+class PatientSeparator(Separator):
     """For a signal that is all there. It may stop to compile a kernel, and a short signal needs fewer."""
 
     _can_wait = True
@@ -205,7 +205,7 @@ def separate(
         return (samples[at : at + size] for at in range(0, len(samples), size))
 
     bands = settle(fs, len(samples), blocks, dict(settings), split=reference is None and rpm is None)
-    separator, *lower = (_WholeSeparator(fs, **band) for band in bands)
+    separator, *lower = (PatientSeparator(fs, **band) for band in bands)
     if lower:
         return Banded([separator, *lower]).process(samples, last=True)
     return join(separator._take(samples, reference, rpm) + separator._end())

@@ -9,7 +9,7 @@ from streamsep.auto_latency import settle
 from streamsep.banded import Banded
 from streamsep.common.durations import duration_text
 from streamsep.readers.recording import Recording
-from streamsep.separator import Separator
+from streamsep.separator import PatientSeparator, Separator
 from streamsep.settings import AUTO, is_sound_rate, merge_preset
 
 Bands = Sequence[dict[str, Any]]
@@ -26,7 +26,7 @@ def choose_bands(recording: Recording, given: dict[str, Any], split: bool = True
 
 
 def separator_for(fs: float, bands: Bands) -> Separator | Banded:
-    separators = [Separator(fs, **band) for band in bands]
+    separators = [PatientSeparator(fs, **band) for band in bands]
     return Banded(separators) if len(bands) > 1 else separators[0]
 
 

@@ -16,7 +16,7 @@ from streamsep.results import Separation
 from streamsep.store.folder import Outputs, ResultsWriter
 from streamsep.store.notes import Note
 
-_WAITING_VALUES = 1 << 20  # Of the waveforms that wait to be written. With all that goes with them, about 25 MB.
+_WAITING_VALUES = 1 << 21  # Of the waveforms that wait to be written. With all that goes with them, about 50 MB.
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def separate_recording(
             writer.facts["bands"] = [{key: band[key] for key in ("fmin", "fmax", "latency")} for band in bands[::-1]]
         if guides:
             writer.facts["guides"] = guides.names()
-        size = BLOCK if guides else max(BLOCK // (len(recording.channels) or 1), 256)
+        size = BLOCK if guides else max(2 * BLOCK // max(len(recording.channels), 2), 256)
         for block, beside in zip(recording.blocks(size), (guides or Guides()).blocks(), strict=False):
             write(separator.process(block, **beside))
             if progress:

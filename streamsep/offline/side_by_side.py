@@ -116,6 +116,7 @@ class Workers:
             unfinished.callback(sweep, job.folder, existed)
             unfinished.callback(child.end)
             child.send(job[1:], bare, len(guides.references))
+            ready = [next(own, None) for own in blocks]
             for kind, content in messages:
                 if kind == "done":
                     unfinished.pop_all()
@@ -125,7 +126,8 @@ class Workers:
                 if kind == "progress":
                     progress(content)
                 else:
-                    child.send(next(blocks[content], None), job.recording.warnings)
+                    child.send(ready[content], job.recording.warnings)
+                    ready[content] = next(blocks[content], None)  # While the worker is busy.
             name = printable(repr(job.recording.name))
             raise StreamsepError(f"The process that separated {name} died. It may have run out of memory.")
 
