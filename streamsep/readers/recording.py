@@ -93,7 +93,9 @@ def blocks_together(recordings: Sequence[Recording], size: int = BLOCK) -> Itera
     """Recordings of one length as blocks of samples by channels. A sound file is decoded once for all its channels."""
     among = [one._among for one in recordings if one._among]
     if len(among) == len(recordings) and all(frames is among[0][0] for frames, _ in among):
-        return _in_blocks((block[:, [at for _, at in among]] for block in among[0][0]()), size, False)
+        wanted = [at for _, at in among]
+        columns = slice(len(wanted)) if wanted == list(range(len(wanted))) else wanted  # A slice copies nothing.
+        return _in_blocks((block[:, columns] for block in among[0][0]()), size, False)
     return map(np.column_stack, zip(*(one.blocks(size) for one in recordings), strict=True))
 
 

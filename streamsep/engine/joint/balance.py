@@ -9,7 +9,7 @@ import numpy as np
 from streamsep.engine.input.frame import Frame, is_flat
 from streamsep.engine.input.octaves import MARGIN
 from streamsep.engine.joint.state import Joint
-from streamsep.engine.numerics.approx import clip
+from streamsep.engine.numerics.approx import clip, exp, log
 from streamsep.engine.numerics.fft import Fft, power_spectrum
 from streamsep.engine.numerics.jit import Array, Record, kernel
 
@@ -32,13 +32,13 @@ def set_gains(joint: Joint | None, frame: Frame, plan: Record) -> None:
         if peak == 0:
             source.gain, source.surveys = 0.0, -_ARRIVAL
         elif source.surveys > 0:
-            old, old_count = old + math.log(source.gain * peak), old_count + 1
+            old, old_count = old + log(source.gain * peak), old_count + 1
         else:
-            new, new_count = new + math.log(peak), new_count + 1
+            new, new_count = new + log(peak), new_count + 1
     for channel, source in enumerate(joint.inputs):
         peak = _peak(frame, channel, plan.planes)
         if peak > 0 and source.surveys <= 0:
-            source.gain = math.exp(old / old_count if old_count else new / new_count) / peak
+            source.gain = exp(old / old_count if old_count else new / new_count) / peak
             source.surveys = source.surveys if old_count else 0.0
         source.say, source.is_due = source.gain if source.surveys >= 0 else 0.0, True
         for plane in range(plan.planes):
@@ -103,7 +103,7 @@ def _even_out(source: Record, mean: float, tune: Record) -> None:
     source.surveys, source.is_due = min(source.surveys + 1, tune.balance_surveys), False
     if source.surveys > 0:
         most = 2 + 30 / source.surveys  # A channel that is dying looks ever quieter, and must not be turned up for it.
-        source.gain *= math.exp(0.5 * clip(mean - source.level, -most, most) / source.surveys)
+        source.gain *= exp(0.5 * clip(mean - source.level, -most, most) / source.surveys)
 
 
 @kernel
@@ -123,7 +123,7 @@ def count_noises(joint: Joint | None, cells: Array, spectrum: Array, free: Array
             total += counted[k] * (_bits(powers[k]) - logs[k])
             count += counted[k]
         if count > 0:
-            evenness = _BITS * float(total / count) - math.log(live)
+            evenness = _BITS * float(total / count) - log(live)
             cell.evenness += (evenness - cell.evenness) / min(rung.surveys + 1.0, _ARRIVAL)
         noises = clip(_EULER / max(_EULER - cell.evenness, 1e-3), 1.0, float(live))
-        cell.floor_share, cell.beam_share = 0.045 + 0.955 * noises**-1.2, 1 / math.sqrt(noises)
+        cell.floor_share, cell.beam_share = 0.045 + 0.955 * exp(-1.2 * log(noises)), 1 / math.sqrt(noises)

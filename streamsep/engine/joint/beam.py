@@ -13,7 +13,7 @@ from streamsep.engine.joint.sums import measure_channels
 from streamsep.engine.measure.crosstalk import add_leak, add_model, sum_leaks
 from streamsep.engine.measure.envelope import HERMITE, NOISE_SHARE, mean_gain, new_looks, to_hermite
 from streamsep.engine.measure.moments import measure
-from streamsep.engine.numerics.approx import power
+from streamsep.engine.numerics.approx import exp, power
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.tracks import DEGREE, MOMENTS, TREND, effective_samples
 
@@ -111,7 +111,7 @@ def learn_shape(joint: Joint | None, track: Record, row: int, tune: Record) -> N
     moving = _remember_misfit(taps, joint.inputs, beam[0], track.window, track.past, tune)
     # Least squares over a past that is long while the shape holds, and short while it moves.
     step = new_looks(track.window)
-    energy = taps[0].energy * math.exp(-step * (1 / tune.shape_looks + tune.shape_haste * moving))
+    energy = taps[0].energy * exp(-step * (1 / tune.shape_looks + tune.shape_haste * moving))
     energy += step * power(beam[0]) + 1e-300
     for tap in taps:
         tap.shape += (tap.terms[0] - tap.shape * beam[0]) * (beam[0].conjugate() * (step / energy))
