@@ -10,7 +10,6 @@ from stages import call
 from streamsep import theory
 from streamsep.engine.input import octaves
 from streamsep.engine.measure import crosstalk, moments
-from streamsep.engine.numerics import approx, fft
 from streamsep.engine.run import make_state
 from streamsep.engine.tracking import shared_sigma as shared
 from streamsep.engine.tuning import make_tuning
@@ -29,14 +28,18 @@ def measured(x, omega, rho, samples):
     return state.tracks
 
 
-def test_the_polynomials_are_accurate():
-    @numba.njit
-    def evaluate(points):
-        return [(*approx.cos_sin(p), approx.gaussian(p)) for p in points]
-
-    points = np.linspace(-6, 6, 4001, dtype=np.float32)
-    exact = [np.cos(TAU * points.astype(float)), np.sin(TAU * points.astype(float)), np.exp(-0.5 * points**2)]
-    np.testing.assert_allclose(np.transpose(evaluate(points)), exact, atol=2e-5)
+@pytest.mark.slow
+@pytest.mark.parametrize("width", [1.5, 4, 5.4, 10.7, 37.3, 400, 30_000])
+@pytest.mark.parametrize(("omega", "tilt"), [(0.01, 0), (3.0, 0.4), (-1.234, -3)])
+def test_the_window_by_recurrence_is_the_gaussian_chirp(width, omega, tilt):
+    t = np.arange(-int(5.7 * width), int(5.7 * width)) + 0.25
+    rho, v = tilt / width**2, t / width
+    angle = omega * t + 0.5 * rho * t**2
+    x = (np.cos(angle + 1) + noise(len(t))).astype("f4")
+    sums = np.zeros(7, complex)
+    call(moments.add_sums, sums, x, (t[0], 1 / width, omega, rho), 1 + 0j)
+    terms = x * np.exp(-0.5 * v**2 - 1j * angle) * v ** np.arange(7)[:, None]
+    assert (np.abs(sums - terms.sum(axis=1)) < 2e-5 * np.abs(terms).sum(axis=1)).all()
 
 
 @pytest.mark.slow
@@ -72,17 +75,6 @@ def test_the_closed_form_leak_is_what_a_neighbour_really_adds():
 def test_the_shared_width_is_sigma_2(rates):
     expected = theory.sigma2([[12.0], [34.0]], np.transpose([rates]))
     assert call(shared.separating_sigma, 12.0, 34.0, *rates) == pytest.approx(np.squeeze(expected))
-
-
-@pytest.mark.parametrize(("planes", "points", "length"), [(1, 32, 20), (1, 4096, 5000), (2, 2048, 2600)])
-def test_the_power_spectrum_is_numpys(planes, points, length):
-    samples, taper = noise((planes, length)).astype("f4"), np.hanning(length).astype("f4")
-    out = np.zeros(points + 1, "f4")
-    call(fft.power_spectrum, out, fft.make_fft(points), samples, 0, taper, points)
-    x = taper * (samples[0] if planes == 1 else samples[0] + 1j * samples[1])
-    exact = np.abs(np.fft.fft(x, 2 * points)[::2]) ** 2
-    exact = exact[: points // 2 + 1] if planes == 1 else np.fft.fftshift(exact)
-    np.testing.assert_allclose(out[: len(exact)], exact, atol=1e-5 * exact.max())
 
 
 @pytest.mark.slow

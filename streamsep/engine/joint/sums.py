@@ -7,8 +7,7 @@ from numpy import float32
 from streamsep.engine.input.frame import Frame
 from streamsep.engine.input.octaves import MARGIN
 from streamsep.engine.measure.moments import add_totals, restore_tails
-from streamsep.engine.measure.window import Course, lay_window, start_window, step_window
-from streamsep.engine.numerics.approx import CHUNK
+from streamsep.engine.measure.window import Course, lay_window, run_length, start_window, step_window
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.numerics.lanes import LANES, load, load_some, spread, store
 from streamsep.engine.tracks import MOMENTS
@@ -20,8 +19,8 @@ def measure_channels(taps: Array, basis: Array, window: Record, frame: Frame, re
     for tap in taps:
         for n in range(MOMENTS):
             tap.moments[n] = 0
-    for start in range(first, stop, CHUNK):
-        count = min(CHUNK, stop - start)
+    for start in range(first, stop, run_length(course)):
+        count = min(run_length(course), stop - start)
         _fill_basis(basis, course, start - first, count)
         for index, plane in enumerate(frame.planes):
             if plane.gain > 0:

@@ -10,8 +10,8 @@ from numpy import float32
 
 from streamsep.engine.input.frame import Frame
 from streamsep.engine.input.octaves import MARGIN
-from streamsep.engine.measure.window import ROOT_TAU, Course, lay_window, start_window, step_window
-from streamsep.engine.numerics.approx import CHUNK, exp
+from streamsep.engine.measure.window import ROOT_TAU, Course, lay_window, run_length, start_window, step_window
+from streamsep.engine.numerics.approx import exp
 from streamsep.engine.numerics.jit import Array, Record, kernel
 from streamsep.engine.numerics.lanes import LANES, Lanes, load_some, spread, total
 from streamsep.engine.tracks import MOMENTS
@@ -33,9 +33,9 @@ def measure(reading: Record, window: Record, frame: Frame, reach: int) -> None:
 def add_sums(moments: Array, samples: Array, course: Course, scale: complex) -> None:
     """The engine's innermost loop. The sums are spelled out so that they stay in registers."""
     c0 = c1 = c2 = c3 = c4 = c5 = c6 = s0 = s1 = s2 = s3 = s4 = s5 = s6 = spread(float32(0))
-    for start in range(0, len(samples), CHUNK):
+    for start in range(0, len(samples), run_length(course)):
         v, value, ratio, change = start_window(course, start)
-        for i in range(start, min(start + CHUNK, len(samples)), LANES):
+        for i in range(start, min(start + run_length(course), len(samples)), LANES):
             x, v2 = load_some(samples, i), v * v
             c, s, v3 = x * value[0], x * value[1], v2 * v
             c0, s0 = c0 + c, s0 + s

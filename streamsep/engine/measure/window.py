@@ -13,13 +13,14 @@ from numpy import float32
 
 from streamsep.engine.input.frame import Frame
 from streamsep.engine.input.octaves import lowest_octave
-from streamsep.engine.numerics.approx import TAU, chirp_in_turns, cos_sin, exp, exp_lanes, turn
+from streamsep.engine.numerics.approx import CHUNK, TAU, chirp_in_turns, cos_sin, exp, exp_lanes, turn
 from streamsep.engine.numerics.jit import Record, kernel
 from streamsep.engine.numerics.lanes import LANES, Lanes, ramp
 
 GAUSSIAN_REACH = 6.0
 """No window reaches further than this many widths."""
 ROOT_TAU = math.sqrt(TAU)
+_MOST_LEAP = 1.5
 Pair = tuple[Lanes, Lanes]
 Course = tuple[float, float, float, float]
 """Of a window in one octave: the time of sample 0 from its centre, the widths per sample, ω and ρ."""
@@ -34,6 +35,12 @@ def lay_window(window: Record, frame: Frame, reach: int) -> tuple[int, int, int,
     first, stop = (centre - reach + stride - 1) >> octave, ((centre + reach) >> octave) + 1
     course = first - centre / stride, stride / window.width, window.omega * stride, window.rho * stride * stride
     return octave, first, stop, course, course[1] * info.unit / ROOT_TAU
+
+
+@kernel
+def run_length(course: Course) -> int:
+    """The samples after which the window is started afresh. A very narrow one changes too fast for float32 ratios."""
+    return CHUNK if LANES * course[1] < _MOST_LEAP else LANES
 
 
 @kernel

@@ -89,6 +89,7 @@ def _has_passed_on(portion: Record, partial: Record, sources: Array, voice: int,
         portion.held = max(0.0, portion.held - plan.frame)
         return False
     passes = source.id != portion.source and portion.held > tune.passing_latencies * plan.timescale
+    passes &= partial.stirred >= source.born  # A tone that has not stirred since has nothing of the new note in it.
     portion.held = min(portion.held + plan.frame, 2 * plan.timescale) if source.id == portion.source else 0.0
     portion.source = source.id
     return passes

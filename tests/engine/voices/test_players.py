@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import signals
 from making import FS, TAU, gate, in_blocks, noise
 
 import streamsep
@@ -105,3 +106,10 @@ def test_steady_tones_keep_their_ids_however_they_are_grouped():
     x = sum(np.cos(TAU * (150 + 117 * k) * (T + 1e-4 * np.sin(9 * T + k)) + k * k) for k in range(40))
     modes = streamsep.separate(x + 1e-2 * noise(T.size), FS, fmin=80, latency=0.04).modes
     assert sum(len(mode.waveform) > 0.8 * T.size for mode in modes) == 40
+
+
+@pytest.mark.parametrize("seed", [7701, 7725, 7760, 7807])
+def test_a_steady_tone_keeps_its_id_where_it_happens_to_be_a_harmonic_of_two_tones_in_turn(seed):
+    case = signals.make("notes-30dB", seed)
+    modes = streamsep.separate(case.x, case.fs, **case.settings).modes
+    assert sum(1200 < np.median(mode.frequency) < 1350 for mode in modes) == 1
