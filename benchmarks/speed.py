@@ -1,4 +1,4 @@
-"""Speed, delay and memory, beside Loris and the bare kernels: `python benchmarks/speed.py [PART...]`.
+"""Speed, delay and memory, beside Loris: `python benchmarks/speed.py [PART...]`.
 
 Exits 1 if a target is missed. Times are CPU times, the best of several runs, unless a row says otherwise.
 """
@@ -14,11 +14,12 @@ import time
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 sys.path.insert(0, str(Path(__file__).parent / "scorecard"))
 
+import inner_loops
 import loristrck
 import measures
-import numba
 import numpy as np
 import recordings
 import signals
@@ -27,10 +28,6 @@ from channels import AUDIO, FS, parallel_speedup, stereo
 from file_memory import measure
 
 import streamsep
-from streamsep.engine.measure import moments
-from streamsep.engine.numerics import fft
-from streamsep.engine.output import synthesis
-from streamsep.engine.plan import make_plan
 from streamsep.results import mode_sum
 from streamsep.separator import warm_up
 
@@ -86,48 +83,26 @@ def tones(count, seconds, low=150, step=117):
     return sum(waves) / count + 1e-4 * np.random.default_rng(0).standard_normal(len(t))
 
 
-@numba.njit
-def _bare(windows, hops, samples, sums, waveform, amplitude, rest):
-    """Only the two inner loops, over about as many samples as the engine gives them."""
-    tiny, one = np.float32(1e-3), np.complex64(1)
-    for count in windows:
-        moments.add_sums(sums, samples[:count], (-4 * one.real, tiny, 4 * one.real), (tiny, tiny, tiny), 1 + 0j)
-    for count in hops:
-        synthesis.oscillate(
-            waveform[:count], amplitude, rest, (one, one, one, one), (tiny, tiny), (tiny, tiny, tiny), 1.0
-        )
-    return sums[0] + waveform[0] + amplitude[0]
-
-
-def bare_kernels(case):
-    result = streamsep.separate(case.x, case.fs, **case.settings)
-    rate = case.fs / make_plan(case.fs, result.settings)[0]["decimation"][0]
-    instants = [mode.instants for mode in result.modes]
-    every = np.concatenate(instants)
-    octave = np.clip(np.floor(np.log2(0.29 * rate / every["frequency"])), 0, 3)
-    windows = 16 * np.ceil(10 * rate * every["sigma"] / every["frequency"] / 2**octave / 16).astype(int)
-    hops = np.concatenate([np.diff(i["sample"]) for i in instants])
-    arrays = np.ones(windows.max(), "f4"), np.zeros(7, complex), *np.zeros((3, hops.max()))
-    return lambda: _bare(windows, hops, *arrays)
-
-
 def synthetic():
     case = signals.make("vibrato")
     runs = (
         streaming(case.x, FS, **AUDIO),
         loris(case.x, FS, 200),
-        bare_kernels(case),
         streaming(case.x, FS, 32, **AUDIO),
     )
-    ours, theirs, bare, small = best_times(*runs, repeats=12)
-    for name, seconds in (("streamsep", ours), ("Loris", theirs), ("the bare kernels", bare)):
+    ours, theirs, small = best_times(*runs, repeats=30)
+    for name, seconds in (("streamsep", ours), ("Loris", theirs)):
         row(f"vibrato: {name}", 2 / seconds, "x real time", at_least=30 if name == "streamsep" else None)
-    row(
-        "vibrato: CPU time over Loris's",
-        ours / theirs,
-        at_most=0.2 if os.environ.get("NUMBA_CPU_NAME") == "haswell" else 1 / 6,
-    )
+    row("vibrato: speed over Loris's", theirs / ours, at_least=5 if "NUMBA_CPU_NAME" in os.environ else 6)
     row("vibrato in blocks of 32: CPU time over that in blocks of 512", small / ours)
+
+
+def avx2():
+    """With only a processor's name, Numba would still use all the instructions of this one."""
+    for told, features in (("by name", {}), ("with no other instructions", {"NUMBA_CPU_FEATURES": ""})):
+        print(f"     haswell, {told}:", flush=True)
+        environment = os.environ | {"NUMBA_CPU_NAME": "haswell"} | features
+        missed.extend([told] * subprocess.call([sys.executable, __file__, "synthetic"], env=environment))
 
 
 def real():
@@ -186,22 +161,24 @@ def threads():
     row("two separate processes, in the same run: all that the machine gives", machine, "times")
 
 
-def columns():
-    """The whole command on ten minutes of stereo, with its start-up, its writing and its pictures."""
+def columns(minutes=(10, 30), rounds=3):
+    """The whole command on stereo, with its start-up, its writing and its pictures. The gain is the rounds' median."""
     for joint in (False, True):
         warm_up(joint)
+    flags = [f"--{name}={value}" for name, value in AUDIO.items()]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "in.wav")
-        soundfile.write(path, np.tile(stereo(), (20, 1)), FS)
-        flags = [f"--{name}={value}" for name, value in AUDIO.items()]
-        for way in ("--all-columns", "--joint"):
-            words = "-m", "streamsep", "separate", path, "-o", Path(folder, "out"), way, *flags
-            times = []
-            for cores in (2, 1, 2):  # One core is the steadier, and takes the longest.
-                times.append(wall(*words, cores=cores))
-                shutil.rmtree(Path(folder, "out"))
-            gain = times[1] / min(times[::2])
-            row(f"streamsep separate {way}: two cores over one (wall clock)", gain, "times", at_least=1.6)
+        path, out = Path(folder, "in.wav"), Path(folder, "out")
+
+        def seconds(way, cores):
+            shutil.rmtree(out, ignore_errors=True)
+            return wall("-m", "streamsep", "separate", path, "-o", out, way, *flags, cores=cores)
+
+        for length in minutes:
+            soundfile.write(path, np.tile(stereo(), (2 * length, 1)), FS)
+            for way in ("--all-columns", "--joint"):
+                gains = sorted(seconds(way, 1) / seconds(way, 2) for _ in range(rounds))
+                name = f"{way}, {length} min: two cores over one ({gains[0]:.2f} to {gains[-1]:.2f})"
+                row(name, np.median(gains), "times", at_least=1.6)
 
 
 def low_latency():
@@ -227,24 +204,9 @@ def start_up():
 
 
 def vectors():
-    """An inner loop has no machine code of its own, so each is compiled inside a caller."""
-    floats, tiny, one = np.zeros((4, 64), "f4"), np.float32(0), np.complex64(1)
-    three, doubles = (tiny,) * 3, np.zeros((3, 64))
-    examples = {
-        moments.add_sums: (np.zeros(7, complex), floats[0], three, three, 1j),
-        synthesis.oscillate: (*doubles, (one,) * 4, (tiny, tiny), three, 1.0),
-        fft.butterflies: (floats[:2], floats[2:], floats, 0, 32, 0, 32),
-    }
-    for loop, arguments in examples.items():
-        caller = _calling(loop)
-        caller(*arguments)
-        lanes = re.findall(r"fmul [a-z ]*<(\d+) x float>", caller.inspect_llvm(caller.signatures[0]))
-        width = max(map(int, lanes), default=1)
-        row(f"{loop.__name__}: vector width in the generated code", width, "floats", at_least=4)
-
-
-def _calling(loop):
-    return numba.njit(lambda *arguments: loop(*arguments))
+    for loop, (code, _) in inner_loops.compiled().items():
+        width = max(map(int, re.findall(r"fmul [a-z ]*<(\d+) x float>", code)), default=1)
+        row(f"{loop}: vector width in the generated code", width, "floats", at_least=4)
 
 
 def file_memory():
@@ -273,6 +235,7 @@ def long_stream(samples=10**9):
 
 PARTS = (
     synthetic,
+    avx2,
     real,
     scaling,
     joint,

@@ -91,28 +91,12 @@ def emulated_python(folder):
 def count_vector_instructions():
     """This runs on the ARM. An inner loop has no machine code of its own, so each is compiled inside a caller."""
     import numba
-    import numpy as np
 
-    from streamsep.engine.measure.moments import add_sums
-    from streamsep.engine.numerics.fft import butterflies
-    from streamsep.engine.output.synthesis import oscillate
-
-    def assembly(loop, arguments):
-        caller = numba.njit(lambda *arguments: loop(*arguments))
-        caller(*arguments)
-        return caller.inspect_asm(caller.signatures[0])
-
-    floats, zero, one = np.zeros((4, 64), "f4"), np.float32(0), np.complex64(1)
-    examples = {
-        add_sums: (np.zeros(7, complex), floats[0], (zero,) * 3, (zero,) * 3, 1j),
-        oscillate: (*np.zeros((3, 64)), (one,) * 4, (zero,) * 2, (zero,) * 3, 1.0),
-        butterflies: (floats[:2], floats[2:], floats, 0, 32, 0, 32),
-    }
     print(f"{platform.machine()}, Python {platform.python_version()}, Numba {numba.__version__}")
     found = []
-    for loop, arguments in examples.items():
-        lanes = re.findall(r"\b(?:fmul|fmla|fmls)\s+v\d+\.([24])s", assembly(loop, arguments))
-        print(f"{loop.__name__}: {len(lanes)} NEON multiplications, of up to {max(lanes, default=0)} floats at once")
+    for loop, (_, assembly) in inner_loops.compiled().items():
+        lanes = re.findall(r"\b(?:fmul|fmla|fmls)\s+v\d+\.([24])s", assembly)
+        print(f"{loop}: {len(lanes)} NEON multiplications, of up to {max(lanes, default=0)} floats at once")
         found.append(lanes)
     return all(found)
 

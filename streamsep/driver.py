@@ -118,7 +118,7 @@ class Driver:
                 due = np.searchsorted(places, missing.size)
                 missing.flat[places[:due]], self._absent = True, self._absent[due:]
                 residual[missing] = 0
-        modes = block_modes(sorted(unpack_spans(spans)), waveform, curves[0], (amplitude, rows))
+        modes = block_modes(sorted(unpack_spans(spans.data)), waveform, curves[0], (amplitude, rows))
         self._delivered += size
         return Separation(self._delivered - size, modes, trend, residual, missing, self._fs, self._settings)
 

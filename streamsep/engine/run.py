@@ -59,7 +59,7 @@ def make_state(fs: float, settings: Settings, channels: int = 1) -> State:
     """Everything that a stream needs. Nothing here grows afterwards."""
     rows, taps, survey = _tables(fs, settings)
     rows, survey = copied(rows), fresh_survey(survey)
-    plan = SimpleNamespace(**dict(zip(rows.dtype.names, rows.item(), strict=True)))
+    plan = SimpleNamespace(**dict(zip(rows.dtype.names or (), rows.item(), strict=True)))
     tracks = make_tracks(plan)
     rings, log = make_rings(plan, taps, channels), make_log(len(tracks), MOST_LINES)
     frame = make_frame(plan, channels, make_joint(channels, len(tracks), len(log.knots), len(survey.spectrum)))

@@ -169,4 +169,4 @@ def missing_share(frame: Frame, time: int, reach: int) -> float:
     flags, count = frame.present[time - info.first - reach :], float32(0)
     for i in range(2 * reach + 1):
         count += flags[i]
-    return 1 - count / (2 * reach + 1)
+    return 1 - float(count) / (2 * reach + 1)

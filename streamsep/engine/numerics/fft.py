@@ -1,4 +1,4 @@
-"""A power spectrum by a radix-2 FFT whose every stage is one long vector loop.
+"""A power spectrum by a radix-2 FFT whose every stage is one loop over lanes.
 
 The surveys take some two thousand short transforms a second. Library FFTs called from numba spend longer on planning
 and allocating for each than this takes in all.

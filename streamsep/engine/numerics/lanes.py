@@ -1,8 +1,8 @@
 """A register's worth of floats as one value, for the kernels' inner loops.
 
-Lanes take `+`, `-` and `*` with each other and with numbers, and `np.rint`, `np.sqrt`, `abs` and `np.maximum`. They
-become LLVM's portable vectors, which are AVX on one machine and NEON on another. Unlike a loop that the compiler has
-vectorised, one over lanes needs no test for overlapping arrays and no second loop for the last few samples.
+Lanes take `+`, `-` and `*` with each other and with numbers, and `np.rint`, `np.sqrt`, `abs` and `np.maximum`; `<`
+gives 1 or 0. They become LLVM's portable vectors, which are AVX on one machine and NEON on another. Unlike a loop that
+the compiler has vectorised, one over lanes needs no test for overlapping arrays and no second loop for its last items.
 """
 
 from __future__ import annotations
@@ -12,16 +12,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 
 from streamsep.engine.numerics.jit import Array
 from streamsep.engine.numerics.views import DATA, SHAPE
 
 Lanes = Any
-_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 16 if "+avx512f" in _FEATURES else 8
+_FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]
+LANES = 16 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
 """With AVX2 this is one register of float32 too, and with NEON two."""
 _INT = ir.IntType(32)
 _LINE = 64
@@ -151,7 +151,7 @@ def _room(builder: Any, array: Any, at: Any) -> tuple[Any, Any]:
 def _loader(is_clipped: bool) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
-        place = _place(builder, *values, vector)
+        place = _place(builder, values[0], values[1], vector)
         if not is_clipped:
             return builder.load(place, align=4)
         (fits, inside), result = _room(builder, *values), cgutils.alloca_once(builder, vector)

@@ -1,8 +1,8 @@
 """A quicker compiler for kernels, which are only ever linked into an entry point.
 
 Numba would optimise each kernel and make machine code for it, and do both again inside each of its callers. Leaving
-that out means overriding private methods. If Numba no longer has them, or a compile with them fails, kernels are
-compiled the plain way.
+that out, and using the short code of `lowering.py`, means overriding private methods. If Numba no longer has them, or a
+compile with them fails, kernels are compiled the plain way.
 """
 
 from __future__ import annotations
@@ -26,33 +26,34 @@ _NEEDLESS_PASSES = {
     *("FindLiterallyCalls", "LiteralUnroll", "LiteralPropagationSubPipelinePass", "RewriteDynamicRaises"),
     *("NopythonRewrites", "NoPythonSupportedFeatureValidation", "IRLegalization", "AnnotateTypes"),
 }
-"""Kernels have no `with`, no closures, no array expressions and no `raise`."""
+"""Kernels have no `with`, no closures, no array expressions, no `raise` and nothing to free."""
 
 
-class _KernelLibrary(JITCodeLibrary):
-    """It holds one kernel as it was written, and the list of those that it calls."""
+class _LinkingLibrary(JITCodeLibrary):
+    """It holds one function as it was written, and the list of those that it calls."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def finalize(self) -> None:
-        self._finalized = True
-
-    def _get_module_for_linking(self) -> Any:
-        """For a caller that is compiled the plain way."""
-        return self._linked(self._final_module.clone(), Linkage.linkonce_odr)
-
-    def _linked(self, module: Any, linkage: Linkage) -> Any:
-        kept = {function.name for function in module.functions if not function.is_declaration}
+    def _link_callees(self, module: Any) -> None:
+        """Each comes in once, however many call it. Numba's own come last, since they stay out unless called."""
         callees = list(dict.fromkeys(self._linking_libraries))
         for callee in callees:
             callees += [it for it in dict.fromkeys(callee._linking_libraries) if it not in callees]
         for callee in sorted(callees, key=lambda it: not isinstance(it, _KernelLibrary)):
             is_kernel = isinstance(callee, _KernelLibrary)
             module.link_in(callee._final_module if is_kernel else callee._get_module_for_linking(), preserve=True)
-        for function in module.functions:
-            if not function.is_declaration and (linkage != Linkage.internal or function.name not in kept):
-                function.linkage = linkage
+
+
+class _KernelLibrary(_LinkingLibrary):
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that is compiled the plain way."""
+        self._link_callees(module := self._final_module.clone())
+        for function in _defined(module):
+            function.linkage = Linkage.linkonce_odr
         return module
 
     @property
@@ -60,28 +61,31 @@ class _KernelLibrary(JITCodeLibrary):
         """With no machine code, there is no variable to hold the function's environment. Kernels use none."""
         return SimpleNamespace(set_env=lambda *_: None)
 
-    def get_pointer_to_function(self, name: str) -> int:
-        self._finalized = True
-        return 0
 
-
-class _EntryLibrary(JITCodeLibrary):
+class _EntryLibrary(_LinkingLibrary):
     """It optimises an entry point and all its kernels in one run, with every caller known."""
 
-    _optimize_functions = _KernelLibrary._optimize_functions
-
     def finalize(self) -> None:
-        module = _KernelLibrary._linked(self, self._final_module, Linkage.internal)
-        options = binding.create_pipeline_tuning_options(2)  # Level 3 makes more code, which is no quicker.
+        module = self._final_module
+        own = {function.name for function in _defined(module)}
+        self._link_callees(module)
+        for function in _defined(module):
+            function.linkage = function.linkage if function.name in own else Linkage.internal
+        module.verify()
+        options = binding.create_pipeline_tuning_options(2)  # Level 3 and interleaving make more code, and no quicker.
         options.loop_vectorization, options.slp_vectorization, options.loop_interleaving = True, False, False
         builder = binding.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(module, builder)
         self._finalize_final_module()
 
 
+def _defined(module: Any) -> list[Any]:
+    return [function for function in module.functions if not function.is_declaration]
+
+
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _LeanLowering(BaseNativeLowering):
-    _name = "lean_lowering"
+    _name: Any = "lean_lowering"
     lowering_class = LeanLower
 
 
@@ -93,7 +97,7 @@ def _run_pass(_: int, step: Any, state: Any) -> None:
 
 class LinkOnlyCompiler(Compiler):
     library: Any = _KernelLibrary
-    is_trusted = True
+    is_trusted = all(hasattr(JITCodeLibrary, name) for name in ("_optimize_functions", "_get_module_for_linking"))
 
     def define_pipelines(self) -> Any:
         if not LinkOnlyCompiler.is_trusted:

@@ -1,7 +1,8 @@
 """Short LLVM code for what kernels do most: index arrays, loop, multiply complex numbers and call each other.
 
 Numba spells out some thirty instructions for one `x[i]`, and compiling is mostly writing those and removing them again.
-Each shortcut here gives what Numba's own code would, and leaves the cases that it does not know to Numba.
+Each shortcut here gives what Numba's own code would, and leaves the cases that it does not know to Numba. Only errors
+differ: a kernel's caller does not look for one.
 """
 
 from __future__ import annotations
@@ -71,7 +72,7 @@ class LeanLower(Lower):
     def _indices(self, index: Any, signature: Any) -> list[Any]:
         """What is between an array's brackets, with their types, if it is whole numbers and slices without a step."""
         array, kind = signature.args[:2]
-        kinds = list(kind) if isinstance(kind, types.BaseTuple) else [kind]
+        kinds = list(kind.types) if isinstance(kind, types.BaseTuple) else [kind]
         if not isinstance(array, types.Array) or not set(kinds) <= {types.int64, types.uint64, types.slice2_type}:
             return []
         value = self._cast_var(index, kind)
