@@ -74,7 +74,7 @@ def emulated_python(folder):
     presets.symlink_to(ROOT / "configs")
     settings = {
         "PYTHONHOME": debian / "usr",
-        "PYTHONPATH": f"{ROOT}:{folder / 'wheels'}",
+        "PYTHONPATH": f"{ROOT}:{ROOT / 'benchmarks'}:{folder / 'wheels'}",
         "NUMBA_CACHE_DIR": folder / "kernels",
         "NUMBA_CPU_NAME": CPU,  # LLVM would read the real machine's /proc/cpuinfo.
         "NUMBA_CPU_FEATURES": "",
@@ -89,7 +89,8 @@ def emulated_python(folder):
 
 
 def count_vector_instructions():
-    """This runs on the ARM. An inner loop has no machine code of its own, so each is compiled inside a caller."""
+    """This runs on the ARM."""
+    import inner_loops
     import numba
 
     print(f"{platform.machine()}, Python {platform.python_version()}, Numba {numba.__version__}")

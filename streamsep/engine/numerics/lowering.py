@@ -72,7 +72,7 @@ class LeanLower(Lower):
     def _indices(self, index: Any, signature: Any) -> list[Any]:
         """What is between an array's brackets, with their types, if it is whole numbers and slices without a step."""
         array, kind = signature.args[:2]
-        kinds = list(kind.types) if isinstance(kind, types.BaseTuple) else [kind]
+        kinds = list(kind.types) if isinstance(kind, types.Tuple | types.UniTuple) else [kind]
         if not isinstance(array, types.Array) or not set(kinds) <= {types.int64, types.uint64, types.slice2_type}:
             return []
         value = self._cast_var(index, kind)
