@@ -32,7 +32,8 @@ def test_the_results_and_the_warnings_are_those_of_one_core(monkeypatch, capsys,
     t = np.arange(70_000) / 1000
     columns = [t, *np.cos(2 * np.pi * np.outer([100, 130, 170], t)), 3000 + t]
     np.savetxt("in.csv", np.column_stack(columns), "%.6f", ",", header="time_s,a,b,r,v", footer="End", comments="")
-    warm_up(joint=flags == "--joint")  # Or the first run may say that it compiles.
+    warm_up(joint=flags == "--joint")
+    capsys.readouterr()  # It may have said that it compiles.
     found = []
     for cores in (1, 2):
         monkeypatch.setattr(separate, "usable_cores", lambda cores=cores: cores)
@@ -56,16 +57,24 @@ def workers_of(command):
 
 
 @two_cores
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_no_file_and_no_process(how):
     with under_way() as command:
         workers = workers_of(command)
         command.stop(how)
-    if how == signal.SIGKILL:  # The workers notice, and clear up by themselves.
-        wait_for(lambda: not os.listdir("out"))
-    else:
-        assert command.status == 130 and not any(Path(f"/proc/{pid}").exists() for pid in workers)
-    assert len(workers) == 2 and os.listdir("out") == []
+    assert command.status == 130 and len(workers) == 1 and not Path(f"/proc/{workers[0]}").exists()
+    assert os.listdir("out") == []
+
+
+@two_cores
+def test_after_a_kill_the_worker_clears_up_and_the_next_run_does_the_rest():
+    with under_way() as command:
+        workers_of(command)
+        command.stop(signal.SIGKILL)
+    wait_for(lambda: len(os.listdir("out")) == 1)
+    soundfile.write("short.wav", tones(1), 8000)
+    assert main(["separate", "short.wav", "-o", "out", "--all-columns", "--no-picture"]) == 0
+    assert len(list(Path().glob("out/*/summary.json"))) == 2 and not list(Path().glob("out/*/.*"))
 
 
 @two_cores

@@ -48,7 +48,6 @@ PARTIAL = np.dtype(
         ("joined", "i8"),
         ("usual", "f8"),  # Its power, followed slowly.
         ("unrest", "f8"),  # The most that its power has lately differed from that, over their sum.
-        ("stirred", "i8"),  # When it last differed at all.
         # A second note that sounds in it.
         ("guest", "i8"),
         ("guest_order", "i8"),

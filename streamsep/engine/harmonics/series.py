@@ -40,7 +40,6 @@ def weigh_partials(groups: Groups, plan: Record, tune: Record) -> None:
         partial.weight = loudness / (1 + tune.doubt_cost * partial.doubt)
         change = abs(partial.power - partial.usual) / (partial.power + partial.usual)
         partial.unrest = max(change, partial.unrest * (1 - plan.frame / plan.timescale))
-        partial.stirred = tally.now if change > tune.stir else partial.stirred
         partial.usual += plan.frame / plan.timescale * (partial.power - partial.usual)
         blur = tune.jitter**2 + tune.doubt_blur * min(partial.doubt, 1.0)
         partial.variance = (tune.detune * partial.omega) ** 2 + blur / partial.width**2

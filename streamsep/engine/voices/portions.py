@@ -89,7 +89,6 @@ def _has_passed_on(portion: Record, partial: Record, sources: Array, voice: int,
         portion.held = max(0.0, portion.held - plan.frame)
         return False
     passes = source.id != portion.source and portion.held > tune.passing_latencies * plan.timescale
-    passes &= partial.stirred >= source.born  # A tone that has not stirred since has nothing of the new note in it.
     portion.held = min(portion.held + plan.frame, 2 * plan.timescale) if source.id == portion.source else 0.0
     portion.source = source.id
     return passes
@@ -97,8 +96,8 @@ def _has_passed_on(portion: Record, partial: Record, sources: Array, voice: int,
 
 @kernel
 def _has_onset(groups: Groups, row: int, since: float) -> bool:
-    """A new note brings new partials. Old tones that are only grouped afresh keep their ids."""
+    """A new note brings new partials. Old tones keep their ids if they are only grouped afresh, or with one more."""
     source, young = groups.sources[row], 0
     for claim in source.claims[: source.claim_count]:
         young += groups.partials[claim.partial].born > since
-    return young > 0
+    return young > 1

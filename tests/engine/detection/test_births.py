@@ -17,6 +17,7 @@ def survey(stage, *omegas):
     x = sum(0.3 * np.cos(omega * np.arange(size)) for omega in omegas) + 1e-3 * noise(size)
     state.frame.octaves[0, 0, MARGIN:][:size] = x
     info["unit"], info["peak"], info["octave_count"], info["rows"], info["now"] = 1, 1, 1, 2, size // 2
+    info["has_gaps"] = False
     call(look_for_births, state.survey, state.survey.rungs[0], state.frame, stage.tracks, stage.plan, 16, stage.tune)
     live = stage.tracks[1:][stage.tracks["life"]["state"][1:] != FREE]
     return live["life"]["state"].tolist(), live["course"]["omega"]

@@ -9,7 +9,7 @@ BINS = 2000
 
 def settled(spectra, free=None):
     cells, tune = floor.make_cells(0, BINS - 1, 0, 2.0), Stage().tune
-    free = np.ones(BINS, bool) if free is None else free
+    free = np.ones(BINS, "f4") if free is None else free.astype("f4")
     for count, spectrum in enumerate(spectra):
         call(floor.update_cells, cells, spectrum.astype("f4"), free, 2.0, count, 1.0, tune)
     return cells
