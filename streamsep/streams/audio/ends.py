@@ -27,7 +27,7 @@ _BACKLOG_SECONDS = 2.0
 _REPORT_SECONDS = 0.04
 _CUSHION_SHARE = 0.5
 """Of a fixed buffer: what is kept in hand against a late worker, on top of what the device holds."""
-_LEAST_CUSHION = 0.005
+_LEAST_CUSHION = 0.0075
 _UNNOTICED_SHARE = 1 / 6
 """Of the look-ahead: a cushion that adds too little to the delay to be worth its many small steps to find."""
 _CARD_SECONDS, _SERVER_SECONDS = 0.008, 0.02
