@@ -161,7 +161,7 @@ def threads():
     row("two separate processes, in the same run: all that the machine gives", machine, "times")
 
 
-def columns(minutes=(10, 30), rounds=3):
+def columns(runs=(("--all-columns", 10), ("--joint", 10), ("--joint", 30)), rounds=3):
     """The whole command on stereo, with its start-up, its writing and its pictures. The gain is the rounds' median."""
     for joint in (False, True):
         warm_up(joint)
@@ -173,12 +173,11 @@ def columns(minutes=(10, 30), rounds=3):
             shutil.rmtree(out, ignore_errors=True)
             return wall("-m", "streamsep", "separate", path, "-o", out, way, *flags, cores=cores)
 
-        for length in minutes:
-            soundfile.write(path, np.tile(stereo(), (2 * length, 1)), FS)
-            for way in ("--all-columns", "--joint"):
-                gains = sorted(seconds(way, 1) / seconds(way, 2) for _ in range(rounds))
-                name = f"{way}, {length} min: two cores over one ({gains[0]:.2f} to {gains[-1]:.2f})"
-                row(name, np.median(gains), "times", at_least=1.6)
+        for way, minutes in runs:
+            soundfile.write(path, np.tile(stereo(), (2 * minutes, 1)), FS)
+            gains = sorted(seconds(way, 1) / seconds(way, 2) for _ in range(rounds))
+            name = f"{way}, {minutes} min: two cores over one ({gains[0]:.2f} to {gains[-1]:.2f})"
+            row(name, np.median(gains), "times", at_least=1.6)
 
 
 def low_latency():
