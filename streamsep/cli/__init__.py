@@ -40,7 +40,6 @@ _JOBS = """Split a signal into its oscillating modes.
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command; the result is the exit status."""
     keep_blas_to_one_thread()
-    atexit.register(gc.freeze)  # Or Python would spend half a second taking the libraries apart.
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="streamsep", description=_JOBS, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import contextlib
+import gc
 import signal
 import sys
 import threading
@@ -31,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     keep_freed_memory()
+    atexit.register(gc.freeze)  # Or Python would spend half a second taking the libraries apart.
     several = not args.joint and (args.all_columns or len(given_file_options(args).get("column") or ()) > 1)
     with _stopped_like_ctrl_c(), Workers(usable_cores(), at_once=several) as workers:
         _separate(args, several, workers)
