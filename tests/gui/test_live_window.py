@@ -49,7 +49,8 @@ def test_the_list_the_meter_and_the_status_bar_tell_the_present(stream):
     assert row_at(window, 440).entry.trust == 3
     start = row_at(window, 440).texts[2]
     wait_for(lambda: row_at(window, 440).entry.last > row_at(window, 440).entry.first + 48_000)
-    assert row_at(window, 440).texts[2] == start
+    later = row_at(window, 440).texts[2]  # It may have fewer decimals by now.
+    assert float(later.removesuffix(" s")) == pytest.approx(float(start.removesuffix(" s")), abs=0.051)
     assert window.toolbar.meter.fraction == pytest.approx(1 - 8 / 60, abs=0.05) and not window.toolbar.meter.clipping
     assert window.status.delay.text() == "Delay: speaker off"
     assert window.status.load.text().startswith("CPU: ") and window.status.dropouts.text().startswith("Dropouts: ")
