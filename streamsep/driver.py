@@ -102,6 +102,7 @@ class Driver:
     def _collect(self, size: int, count: int, samples: int, instants: int, end: int) -> Separation:
         planes, channels = self.planes, self.channels
         spans, curves = np.empty((count, SPAN_FIELDS), np.int64), np.empty((1 + channels + planes, samples))
+        # For a record type, np.empty would take over twice as long.
         rows = np.ndarray(instants, INSTANT, bytearray(instants * _INSTANT_SIZE))  # type: ignore[var-annotated]
         rest, missing = np.empty((2 * planes, size)), np.empty(size, bool)
         values = _NO_VALUES if channels == 1 else np.empty((instants, channels), complex)
